@@ -1,0 +1,49 @@
+"""Errors meant for the user, and notes on what was read."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+
+class PtacancelError(Exception):
+    """Bad data or a failed run. The message names the cause and the remedy."""
+
+
+class UsageError(PtacancelError):
+    """A wrong option or config key."""
+
+
+@dataclass
+class Notes:
+    """What was changed to read an input as meant, and what the user should look at."""
+
+    adaptations: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def adapt(self, text: str) -> None:
+        if text not in self.adaptations:
+            self.adaptations.append(text)
+
+    def warn(self, text: str) -> None:
+        if text not in self.warnings:
+            self.warnings.append(text)
+
+    def __add__(self, other: "Notes") -> "Notes":
+        return Notes(
+            list(dict.fromkeys(self.adaptations + other.adaptations)),
+            list(dict.fromkeys(self.warnings + other.warnings)),
+        )
+
+
+def suggestion(word: str, choices: Iterable[str]) -> str:
+    """' Did you mean ...?' if one of the choices is close, else nothing."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1)
+    return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    """Items joined by commas, with a count in place of a long tail."""
+    texts = [str(item) for item in items]
+    tail = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + tail

@@ -1,0 +1,65 @@
+"""Rank-revealing factorisations."""
+
+import numpy as np
+import scipy.linalg
+import scipy.linalg.lapack
+
+# Quadratics, annual terms and thinly covered times make the common-noise matrix rank-deficient.
+COMMON_NOISE_CUT = 1e-9
+# Timing parameters can be nearly degenerate and still distinct, so only rounding is cut.
+TIMING_MODEL_CUT = 1e-13
+
+
+def triangle(matrix: np.ndarray) -> np.ndarray:
+    """R of the QR factorisation, with no rows of padding."""
+    rows = min(matrix.shape)
+    if rows == 0:
+        return np.zeros((0, matrix.shape[1]))
+    # Recursive panels are about twice as fast as plain QR on tall matrices.
+    factored, _, _ = scipy.linalg.lapack.dgeqrt(min(rows, 32), matrix)
+    return np.triu(factored[:rows])
+
+
+def column_space(matrix: np.ndarray, cut: float = COMMON_NOISE_CUT) -> np.ndarray:
+    """An orthonormal basis, without directions weaker than `cut` times the strongest."""
+    if matrix.size == 0:
+        return np.zeros((len(matrix), 0))
+    outer = None
+    if len(matrix) > 2 * matrix.shape[1]:  # pivoting is slow, so do it on the small triangle
+        outer, matrix = scipy.linalg.qr(matrix, mode="economic", check_finite=False)
+    basis, factor, _ = scipy.linalg.qr(matrix, mode="economic", pivoting=True, check_finite=False)
+    strengths = np.abs(np.diag(factor))
+    basis = basis[:, strengths > cut * strengths[0]]
+    return np.ascontiguousarray(basis) if outer is None else outer @ basis
+
+
+def unit_columns(matrix: np.ndarray) -> np.ndarray:
+    """Columns scaled to unit length; columns of zeros stay."""
+    scaled = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0), np.finfo(float).tiny)
+    return scaled / np.maximum(np.linalg.norm(scaled, axis=0), 1)
+
+
+def model_space(design: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of a design matrix whose columns have unrelated units."""
+    return column_space(unit_columns(design), TIMING_MODEL_CUT)
+
+
+def without(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """`vectors` less their part in the span of an orthonormal basis."""
+    for _ in range(2):  # the second pass removes what rounding left of a dominant part
+        vectors = vectors - basis @ (basis.T @ vectors)
+    return vectors
+
+
+def marginalise(free: np.ndarray, random: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """The triangle of whitened `columns` once two sets of nuisance terms are integrated out.
+
+    `free` holds independent columns with unbounded coefficients, `random` columns with
+    unit-variance ones.
+    """
+    n_free, n_random = free.shape[1], random.shape[1]
+    nuisances = n_free + n_random
+    joint = np.zeros((len(columns) + n_random, nuisances + columns.shape[1]), order="F")
+    joint[: len(columns)] = np.hstack([free, random, columns])
+    joint[len(columns) :, n_free:nuisances] = np.eye(n_random)
+    return triangle(joint)[nuisances:, nuisances:]

@@ -1,0 +1,104 @@
+"""Fill a dataclass from text or Python values, checking each against its declaration."""
+
+import dataclasses
+import math
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from ptacancel.core.errors import UsageError, suggestion
+from ptacancel.core.text import with_e_exponent
+
+Record = TypeVar("Record")
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+def option(
+    default: Any, doc: str = "", low: float = -math.inf, high: float = math.inf, **extra: Any
+) -> Any:
+    """A dataclass field with its help text and allowed range."""
+    return dataclasses.field(default=default, metadata={"doc": doc, "range": (low, high), **extra})
+
+
+def build(kind: type[Record], values: Any, where: str, folder: Path = Path()) -> Record:
+    """An instance of the dataclass `kind`. Relative paths are taken from `folder`."""
+    converted = convert_fields(kind, values, where, folder)
+    for name, field in kind.__dataclass_fields__.items():  # type: ignore[attr-defined]
+        if field.default is dataclasses.MISSING and name not in converted:
+            raise UsageError(f"{where}: '{name}' is missing. Add it.")
+    return kind(**converted)
+
+
+def convert_fields(kind: type, values: Any, where: str, folder: Path = Path()) -> dict[str, Any]:
+    """The given values, typed and checked. Empty values count as not given."""
+    if not isinstance(values, Mapping):
+        raise UsageError(f"{where}: expected 'key: value' lines.")
+    fields = {field.name: field for field in dataclasses.fields(kind)}
+    names = {name.lower(): name for name in fields}
+    names |= {f.metadata["alias"]: name for name, f in fields.items() if "alias" in f.metadata}
+    hints = get_type_hints(kind)
+    converted = {}
+    for key, value in values.items():
+        name = names.get(str(key).strip().lower().replace("-", "_"))
+        if name is None:
+            hint = suggestion(str(key), fields) or f" Known keys: {', '.join(fields)}."
+            raise UsageError(f"{where}: unknown key '{key}'.{hint}")
+        if name in converted:
+            raise UsageError(f"{where}: '{name}' is given twice. Keep one.")
+        if value is not None:
+            limits = fields[name].metadata.get("range", (-math.inf, math.inf))
+            converted[name] = _convert(hints[name], value, f"{where}: {name}", folder, limits)
+    return converted
+
+
+def without_none(hint: Any) -> Any:
+    """`X` for the annotation `X | None`."""
+    return get_args(hint)[0] if get_origin(hint) in (Union, types.UnionType) else hint
+
+
+def _convert(hint: Any, value: Any, where: str, folder: Path, limits: tuple[float, float]) -> Any:
+    hint = without_none(hint)
+    if get_origin(hint) is tuple:
+        item_hint = get_args(hint)[0]
+        items = list(value) if isinstance(value, list | tuple) else [value]
+        if item_hint is not Path:
+            items = [part for item in items for part in _split_commas(item)]
+        return tuple(_convert(item_hint, item, where, folder, limits) for item in items)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        return value if isinstance(value, hint) else build(hint, value, where, folder)
+    if value is None or isinstance(value, list | tuple | Mapping):
+        raise UsageError(f"{where} takes a single value.")
+    text = str(value).strip()
+    if get_origin(hint) is Literal:
+        if text.lower().replace("_", "-") not in get_args(hint):
+            choices = ", ".join(get_args(hint))
+            raise UsageError(f"{where} is '{text}'; choose from {choices}.")
+        return text.lower().replace("_", "-")
+    if hint is bool:
+        if text.lower() not in _TRUTH:
+            raise UsageError(f"{where} is '{text}'; write true or false.")
+        return _TRUTH[text.lower()]
+    if hint is Path:
+        return folder / Path(text).expanduser()
+    return text if hint is str else _number(hint, text, where, limits)
+
+
+def _split_commas(item: Any) -> list[Any]:
+    if not isinstance(item, str):
+        return [item]
+    return [part for part in item.split(",") if part.strip()]
+
+
+def _number(hint: type, text: str, where: str, limits: tuple[float, float]) -> float:
+    try:
+        number = int(text) if text.isdecimal() else float(with_e_exponent(text))
+        valid = math.isfinite(number) and hint(number) == hint(1) * number
+    except (ValueError, OverflowError):
+        valid = False
+    if not valid:
+        wanted = "a whole number" if hint is int else "a number with a decimal point"
+        raise UsageError(f"{where} is '{text}'; write {wanted}.")
+    if not limits[0] <= number <= limits[1]:
+        raise UsageError(f"{where} is {text}; it must be from {limits[0]:g} to {limits[1]:g}.")
+    return hint(number)

@@ -1,0 +1,1 @@
+"""Where work runs, and where finished work is kept."""

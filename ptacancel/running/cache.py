@@ -1,0 +1,73 @@
+"""A cache of self-checking files, named by a hash of all that went into them."""
+
+import contextlib
+import functools
+import hashlib
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import filelock
+
+from ptacancel.core.atomic import write_files
+from ptacancel.core.errors import PtacancelError
+from ptacancel.core.text import opened
+
+_CHECKSUM_BYTES = 32
+
+
+def default_cache_folder() -> Path:
+    if chosen := os.environ.get("PTACANCEL_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "ptacancel"
+
+
+def key_of(*parts: object) -> str:
+    """A hash of values whose `repr` is complete: strings, numbers and records of them."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+def file_digest(path: Path, limit: int | None = None) -> str:
+    with opened(path, limit) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@functools.cache
+def code_digest(*packages: str) -> str:
+    """A hash of some of our own source, so that an upgrade never reuses outdated entries."""
+    root = Path(__file__).parent.parent
+    return key_of([file_digest(p) for name in packages for p in sorted((root / name).glob("*.py"))])
+
+
+@dataclass(frozen=True)
+class Cache:
+    """Entries are written to `folder`, and looked for in `read_only` as well."""
+
+    folder: Path
+    read_only: Path | None = None
+
+    def load(self, name: str) -> bytes | None:
+        """The entry, or None if it is absent or damaged."""
+        for folder in filter(None, (self.folder, self.read_only)):
+            with contextlib.suppress(OSError):
+                stored = (folder / name).read_bytes()
+                content, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+                if hashlib.sha256(content).digest() == checksum:
+                    return content
+        return None
+
+    def store(self, name: str, content: bytes) -> None:
+        try:
+            write_files(self.folder, [(name, content + hashlib.sha256(content).digest())])
+        except PtacancelError as error:
+            raise PtacancelError(f"{error} --cache-dir moves the cache.") from error
+
+    @contextlib.contextmanager
+    def building(self, name: str) -> Iterator[None]:
+        """Keep other runs from repeating the work on one entry. A killed run frees its lock."""
+        with contextlib.ExitStack() as held:
+            # Entries stay whole without a lock, so a file system that has none only costs time.
+            with contextlib.suppress(OSError, NotImplementedError):
+                held.enter_context(filelock.FileLock(self.folder / f"{name}.lock"))
+            yield
