@@ -1,0 +1,1 @@
+"""Noise models: their spellings, their algebra and their fitting."""

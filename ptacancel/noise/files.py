@@ -1,0 +1,148 @@
+"""Read noise dictionaries and posterior chains, and hand each pulsar its keys."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptacancel.core.constants import MAX_CHAIN_BYTES
+from ptacancel.core.errors import Notes, PtacancelError, listing
+from ptacancel.core.names import matching_names
+from ptacancel.core.structured import read_json
+from ptacancel.core.text import parse_number, read_text
+from ptacancel.noise.terms import merged, own_keys
+
+_PULSAR_LIKE = re.compile(r"[BJ]?\d{4}[+-]\d+[A-Za-z]*", re.IGNORECASE)
+_NOT_NOISE = re.compile(
+    r"format_version|nmodel|(ln|log)_?(post|like|prior)\w*|\w*accept\w*", re.IGNORECASE
+)
+
+
+def noise_files(paths: Sequence[Path]) -> list[Path]:
+    files = []
+    for path in paths:
+        found = [path]
+        if path.is_dir():
+            found = sorted(p for p in path.iterdir() if p.suffix.lower() == ".json")
+            found = [file for file in found if not file.name.startswith(".")]
+        if not found:
+            raise PtacancelError(f"--noise {path}: holds no .json files. Check the path.")
+        files += found
+    return files
+
+
+def read_noise(
+    files: Sequence[Path], names: Sequence[str], notes: Notes
+) -> dict[str, dict[str, Any]]:
+    """Each pulsar's values, without its name in the keys. Later files win key by key."""
+    values: dict[str, dict[str, Any]] = {}
+    for path in files:
+        content = read_json(path)
+        if not isinstance(content, dict):
+            raise PtacancelError(f"{path}: expected a JSON object of noise keys and values.")
+        if "provenance" in content:
+            notes.adapt(f"{path.name} is a result of ptacancel, not a noise file")
+            continue
+        by_pulsar, shared = split_by_pulsar(_flattened(content), names, path, notes)
+        if "n_earth" in shared:  # enterprise shares it between pulsars, so it has no prefix
+            density = shared.pop("n_earth")
+            by_pulsar = {name: {"n_earth": density} | own for name, own in by_pulsar.items()}
+        if shared:
+            notes.warn(f"{path.name}: keys of no pulsar are not used: {listing(shared)}")
+        for name, own in by_pulsar.items():
+            values[name] = merged(values.get(name, {}), own)
+    if files and not values:
+        raise PtacancelError(
+            f"{listing(files, 3)}: no noise key starts with the name of one of these pulsars "
+            f"({listing(names, 4)}). Check --noise."
+        )
+    return values
+
+
+def _flattened(content: Mapping[str, Any]) -> dict[str, Any]:
+    """Mock Data Challenge 2 nests each pulsar's values under its name."""
+    flat = {}
+    for key, value in content.items():
+        if not isinstance(value, dict):
+            flat[key] = value
+            continue
+        for inner, number in value.items():
+            flat[inner if inner.startswith(f"{key}_") else f"{key}_{inner}"] = number
+    return flat
+
+
+def split_by_pulsar(
+    dictionary: Mapping[str, Any], names: Sequence[str], path: Path, notes: Notes
+) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
+    """Entries by pulsar, and the entries that name no pulsar."""
+    prefixes = {name.upper(): name for name in sorted(names, key=len, reverse=True)}
+    groups: dict[str, dict[str, Any]] = {}
+    shared = {}
+    for key, value in dictionary.items():
+        prefix = key.partition("_")[0].upper()
+        if prefix not in prefixes:  # a name may itself hold an underscore
+            prefix = next((p for p in prefixes if key.upper().startswith(f"{p}_")), prefix)
+        if prefix in prefixes or _PULSAR_LIKE.fullmatch(prefix):
+            groups.setdefault(prefix, {})[key] = value
+        elif not _NOT_NOISE.fullmatch(key):
+            shared[key] = value
+    by_pulsar, absent = {}, []
+    for prefix, entries in groups.items():
+        matches = matching_names(prefix, names)
+        if len(matches) != 1 or (prefix not in prefixes and matches[0].upper() in groups):
+            absent.append(prefix)
+            continue
+        if prefix not in prefixes:
+            notes.adapt(f"the noise of {prefix} is used for {matches[0]}")
+        by_pulsar[matches[0]] = own_keys(prefix, entries)
+    if absent:
+        notes.warn(f"{path.name}: keys of pulsars that are not inputs: {listing(absent, 4)}")
+    return by_pulsar, shared
+
+
+def read_chain(path: Path) -> dict[str, np.ndarray]:
+    """The columns of a table with a header row: text, ECSV, feather or parquet."""
+    if path.suffix.lower() in (".feather", ".parquet"):
+        columns = _binary_chain(path)
+    else:
+        columns = _text_chain(path)
+    if not columns or not len(next(iter(columns.values()))):
+        raise PtacancelError(f"{path}: the chain holds no draws. Give a header and a row for each.")
+    return columns
+
+
+def _binary_chain(path: Path) -> dict[str, np.ndarray]:
+    import pyarrow as pa
+    import pyarrow.feather
+    import pyarrow.parquet
+
+    reader = pyarrow.parquet if path.suffix.lower() == ".parquet" else pyarrow.feather
+    try:
+        table = reader.read_table(path)
+        return {name: np.array(table[name].to_numpy(), float) for name in table.column_names}
+    except (pa.ArrowException, OSError, ValueError, TypeError) as error:
+        raise PtacancelError(f"{path}: not a readable table of numbers ({error}).") from error
+
+
+def _text_chain(path: Path) -> dict[str, np.ndarray]:
+    lines = [
+        (number, re.split(r"\s*[,;]\s*|\s+", line.strip("# \t").replace('"', "")), line[0] == "#")
+        for number, line in enumerate(read_text(path, MAX_CHAIN_BYTES).split("\n"), start=1)
+        if line.strip(" \t,;")
+    ]
+    first = next((index for index, (_, _, comment) in enumerate(lines) if not comment), 0)
+    if all(re.match(r"[-+.\d]", cell) and "_" not in cell for cell in lines[first][1]):
+        first -= 1  # numpy writes the header as a comment
+    if first < 0:
+        raise PtacancelError(f"{path}: the chain has no header. Name its columns in a first row.")
+    header, rows = lines[first][1], []
+    for number, cells, comment in lines[first + 1 :]:
+        where = f"{path}, line {number}"
+        if comment:
+            continue
+        if len(cells) != len(header):
+            raise PtacancelError(f"{where}: {len(cells)} values under {len(header)} column names.")
+        rows.append(np.array([parse_number(cell, where) for cell in cells]))
+    return dict(zip(header, np.reshape(rows, (-1, len(header))).T, strict=True))
