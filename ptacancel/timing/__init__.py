@@ -1,0 +1,1 @@
+"""From files to pulsars. The only package that imports PINT."""

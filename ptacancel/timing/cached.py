@@ -1,0 +1,93 @@
+"""Time a par/tim pair once for each content of everything that affects its residuals."""
+
+import functools
+import importlib.metadata
+import json
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from ptacancel.core.constants import MAX_TEXT_BYTES, MAX_TIM_BYTES
+from ptacancel.core.errors import PtacancelError
+from ptacancel.running.cache import Cache, code_digest, file_digest, key_of
+from ptacancel.timing.discovery import Source
+from ptacancel.timing.entry import Entry, entry_for
+from ptacancel.timing.feather import write_feather
+from ptacancel.timing.references import Ephemeris, ReferenceFiles
+
+_LIBRARIES = ("pint-pulsar", "astropy", "astropy-iers-data", "pyerfa", "jplephem", "numpy")
+
+
+@functools.cache
+def library_versions() -> dict[str, str]:
+    return {name: importlib.metadata.version(name) for name in _LIBRARIES}
+
+
+@dataclass(frozen=True)
+class Timer:
+    """Which other files a pair depends on is known only once it has been read.
+
+    So the pair's own hash names a manifest that lists those files, and the hashes of the files
+    listed name the result.
+    """
+
+    ephemeris: Ephemeris
+    timescale: str
+    files: ReferenceFiles
+    cache: Cache
+
+    def lookup(self, source: Source) -> Entry | None:
+        try:
+            key, hashes = self._identify(source)
+            manifest = self.cache.load(f"{key}.manifest")
+            if manifest is None:
+                return None
+            hashes |= self._dependency_hashes(source, json.loads(manifest))
+        except PtacancelError:
+            return None  # timing the pair reports the fault, with more context
+        name = _result_name(key, hashes)
+        content = self.cache.load(name)
+        return None if content is None else entry_for(source, content, hashes, (self.cache, name))
+
+    def time(self, source: Source) -> Entry:
+        from ptacancel.timing.engine import time_pulsar  # PINT takes seconds to import
+
+        assert source.tim is not None
+        key, hashes = self._identify(source)
+        with self.cache.building(key):
+            if entry := self.lookup(source):
+                return entry
+            timed = time_pulsar(source.path, source.tim, self.ephemeris, self.timescale, self.files)
+            if self._identify(source)[0] != key:
+                raise PtacancelError(f"{source.path}: it changed while it was read. Rerun.")
+            manifest = {
+                "included": [os.path.relpath(path, source.tim.parent) for path in timed.included],
+                "clocks": list(timed.clock_files),
+            }
+            hashes |= self._dependency_hashes(source, manifest)
+            name, content = _result_name(key, hashes), write_feather(timed.pulsar)
+            self.cache.store(name, content)
+            self.cache.store(f"{key}.manifest", json.dumps(manifest).encode())
+        return entry_for(source, content, hashes, (self.cache, name))
+
+    def _identify(self, source: Source) -> tuple[str, dict[str, str]]:
+        assert source.tim is not None
+        hashes = {
+            source.path.name: file_digest(source.path, MAX_TEXT_BYTES),
+            source.tim.name: file_digest(source.tim, MAX_TIM_BYTES),
+            f"{self.ephemeris.name.lower()}.bsp": self.ephemeris.digest,
+        }
+        if sites := os.environ.get("PINT_OBS_OVERRIDE"):
+            hashes[Path(sites).name] = file_digest(Path(sites))
+        code = code_digest("core", "timing", "noise")
+        return key_of(hashes, self.timescale, library_versions(), code), hashes
+
+    def _dependency_hashes(self, source: Source, manifest: dict[str, list[str]]) -> dict[str, str]:
+        assert source.tim is not None
+        paths = {f"{source.tim.name}/{n}": source.tim.parent / n for n in manifest["included"]}
+        paths |= {name: self.files.clock_file(name) for name in manifest["clocks"]}
+        return {name: file_digest(path) for name, path in paths.items()}
+
+
+def _result_name(key: str, hashes: dict[str, str]) -> str:
+    return f"{key_of(key, hashes)}.pulsar"

@@ -1,0 +1,30 @@
+"""PINT's own downloads. Nothing else in ptacancel opens a connection to fetch data."""
+
+import functools
+import warnings
+from pathlib import Path
+
+from astropy.utils.data import download_file
+from loguru import logger
+from pint.observatory.global_clock_corrections import get_clock_correction_file
+from pint.solar_system_ephemerides import ephemeris_mirrors
+
+logger.disable("pint")
+
+
+@functools.cache
+def download_clock_file(name: str) -> Path | None:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return Path(get_clock_correction_file(name))
+    except (OSError, KeyError, ValueError):
+        return None
+
+
+@functools.cache
+def download_kernel(name: str) -> Path | None:
+    sources = [f"{mirror}{name}.bsp" for mirror in ephemeris_mirrors]
+    try:
+        return Path(download_file(sources[0], cache=True, sources=sources, show_progress=False))
+    except OSError:
+        return None

@@ -1,0 +1,89 @@
+"""A handle on one pulsar's data, small enough to hold for a whole array."""
+
+import hashlib
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.pulsar import Pulsar
+from ptacancel.core.sky import normalised
+from ptacancel.core.text import read_bytes
+from ptacancel.running.cache import Cache
+from ptacancel.timing.discovery import Source
+from ptacancel.timing.feather import feather_outline, read_feather
+
+
+@dataclass(frozen=True)
+class Entry:
+    name: str
+    source: Source
+    digest: str  # of the feather or HDF5 data
+    start: float
+    end: float
+    n_toas: int
+    direction: np.ndarray
+    model: dict[str, Any]
+    notes: Notes
+    hashes: dict[str, str]  # of each file that was read, by its name
+    cached: tuple[Cache, str] | None  # where the result of a par/tim pair is kept
+
+    def load(self, planets: bool = False) -> Pulsar:
+        path = self.source.path
+        content = self.cached[0].load(self.cached[1]) if self.cached else read_bytes(path)
+        if content is None or hashlib.sha256(content).hexdigest() != self.digest:
+            raise PtacancelError(f"{path}: it or its cache entry changed during the run. Rerun.")
+        if self.source.format == "hdf5":
+            return _read_hdf5(content, path)
+        return read_feather(content, path, planets)
+
+
+def _read_hdf5(content: bytes, path: Path) -> Pulsar:
+    from ptacancel.timing.hdf5 import read_hdf5  # h5py is slow to import
+
+    return read_hdf5(content, path)
+
+
+def entry_for(
+    source: Source,
+    content: bytes,
+    hashes: dict[str, str] | None = None,
+    cached: tuple[Cache, str] | None = None,
+) -> Entry:
+    if source.format == "hdf5":
+        pulsar = _read_hdf5(content, source.path)
+        name, toas, directions = pulsar.name, pulsar.toas, pulsar.directions
+        model, notes = dict(pulsar.model), pulsar.notes
+    else:
+        name, toas, directions, model, notes = feather_outline(content, source.path)
+    digest = hashlib.sha256(content).hexdigest()
+    return Entry(
+        name=name,
+        source=source,
+        digest=digest,
+        start=float(toas.min()),
+        end=float(toas.max()),
+        n_toas=len(toas),
+        direction=normalised(directions[np.argsort(toas, kind="stable")].mean(axis=0)),
+        model=_references_in_name(source.path) | model,
+        notes=notes,
+        hashes=hashes or {source.path.name: digest},
+        cached=cached,
+    )
+
+
+def stored_entry(source: Source) -> Entry:
+    return entry_for(source, read_bytes(source.path))
+
+
+def _references_in_name(path: Path) -> dict[str, str]:
+    """enterprise's files do not record their references, but releases put them in file names."""
+    found = {}
+    if ephemeris := re.search(r"(?<![A-Z])DE\d{3}(?!\d)", path.name.upper()):
+        found["ephemeris"] = ephemeris[0]
+    if timescale := re.search(r"BIPM\d{4}", path.name.upper()):
+        found["timescale"] = f"TT({timescale[0]})"
+    return found

@@ -1,0 +1,211 @@
+"""Read and write enterprise's feather layout."""
+
+import dataclasses
+import json
+import re
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.feather
+import pyarrow.ipc
+
+from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.pulsar import EARTH, DispersionData, Pulsar, backend_names
+from ptacancel.core.sky import sky_angles
+from ptacancel.core.version import FORMAT_VERSION
+from ptacancel.timing.stored import checked, pulsar_directions, require_dates
+
+_OWN_KEY = b"ptacancel"
+_FOR_ANALYSIS = re.compile(rf"(?!planetssb_).*|planetssb_{EARTH}_[012]")
+_FOR_OUTLINE = re.compile(r"toas|pos_t_\d")
+
+
+def write_feather(pulsar: Pulsar, provenance: Mapping[str, Any] | None = None) -> bytes:
+    count = len(pulsar.toas)
+    unknown = np.full((count, 3), np.nan)
+    columns = {
+        "toas": pulsar.toas,
+        "stoas": pulsar.site_toas,
+        "toaerrs": pulsar.errors,
+        "residuals": pulsar.residuals,
+        "freqs": pulsar.radio_frequencies,
+        "backend_flags": pulsar.backends,
+        "telescope": pulsar.telescopes,
+    }
+    # enterprise expects a velocity after each position, and nine planets.
+    matrices = {
+        "Mmat": pulsar.design,
+        "sunssb": np.hstack([unknown if pulsar.sun is None else pulsar.sun, unknown]),
+        "pos_t": pulsar.directions,
+        **{
+            f"planetssb_{i}": np.hstack([pulsar.planets.get(i, unknown), unknown]) for i in range(9)
+        },
+    }
+    if wideband := pulsar.dispersion:
+        columns |= {"dm_residuals": wideband.residuals, "dm_errors": wideband.errors}
+        matrices["dm_design"] = wideband.design
+    for stem, matrix in matrices.items():
+        columns |= {f"{stem}_{index}": column for index, column in enumerate(matrix.T)}
+    columns |= {f"flags_{name}": values for name, values in pulsar.flags.items()}
+    own = {
+        "format_version": FORMAT_VERSION,
+        "model": pulsar.model,
+        "notes": dataclasses.asdict(pulsar.notes),
+        "provenance": provenance,
+    }
+    metadata = {b"json": json.dumps(_enterprise_metadata(pulsar)), _OWN_KEY: json.dumps(own)}
+    sink = pa.BufferOutputStream()
+    pyarrow.feather.write_feather(pa.table(columns, metadata=metadata), sink, compression="lz4")
+    return bytes(sink.getvalue())
+
+
+def _enterprise_metadata(pulsar: Pulsar) -> dict[str, Any]:
+    ra, dec = sky_angles(pulsar.direction)
+    distance = pulsar.model.get("distance", [1.0, 0.2])  # enterprise's default, in kpc
+    return {
+        "name": pulsar.name,
+        "pos": pulsar.direction.tolist(),
+        "phi": float(ra),
+        "theta": float(np.pi / 2 - dec),
+        "dm": pulsar.model.get("dm", 0.0),
+        "dmx": pulsar.model.get("dmx"),
+        "pdist": distance,
+        "_pdist": distance,
+        "fitpars": pulsar.model.get("parameters", []),
+        "setpars": [],
+        "noisedict": dict(pulsar.noise),
+    }
+
+
+class _Columns:
+    """The columns of a feather file that match a pattern, and its metadata."""
+
+    def __init__(self, content: bytes, path: Path, wanted: re.Pattern[str] | None) -> None:
+        self.path = path
+        schema = pyarrow.ipc.open_file(content).schema
+        fields = [i for i, name in enumerate(schema.names) if not wanted or wanted.fullmatch(name)]
+        options = pyarrow.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
+        self.table = pyarrow.ipc.open_file(content, options=options).read_all()
+        self.names = set(self.table.column_names)
+        self.metadata = json.loads((schema.metadata or {}).get(b"json", "{}"))
+        own = json.loads((schema.metadata or {}).get(_OWN_KEY, "{}"))
+        if own.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+            raise PtacancelError(f"{path}: written by a newer ptacancel. Upgrade to read it.")
+        self.name = self.metadata["name"]
+        if not isinstance(self.name, str) or not self.name:
+            raise KeyError("name")
+        self.notes = Notes(**own.get("notes", {}))
+        inherited = {"dm": "dm", "dmx": "dmx", "distance": "pdist", "parameters": "fitpars"}
+        self.model = own.get("model") or {
+            key: self.metadata[theirs]
+            for key, theirs in inherited.items()
+            if theirs in self.metadata
+        }
+
+    def numbers(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            raise KeyError(name)
+        return np.asarray(self.table[name].to_numpy(), float)
+
+    def words(self, name: str) -> np.ndarray:
+        if name not in self.names:
+            return np.full(self.table.num_rows, "")
+        column = self.table[name].cast(pa.string()).fill_null("")
+        encoded = column.combine_chunks().dictionary_encode()
+        return np.array(encoded.dictionary.to_pylist(), str)[encoded.indices.to_numpy()]
+
+    def matrix(self, stem: str, most: int | None = None) -> np.ndarray | None:
+        count = sum(bool(re.fullmatch(rf"{stem}_\d+", name)) for name in self.names)
+        if not count:
+            return None
+        return np.array([self.numbers(f"{stem}_{i}") for i in range(min(count, most or count))]).T
+
+    def directions(self) -> np.ndarray:
+        count = self.table.num_rows
+        return pulsar_directions(self.matrix("pos_t"), self.metadata, count, self.path, self.notes)
+
+
+class _Flags(Mapping[str, np.ndarray]):
+    """Decodes a flag when it is asked for: most analyses need none of them."""
+
+    def __init__(self, columns: _Columns) -> None:
+        self._columns = columns
+        self._names = [n[6:] for n in columns.table.column_names if n.startswith("flags_")]
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._columns.words(f"flags_{name}")
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+def _guarded(path: Path, read: Callable[[], Any]) -> Any:
+    try:
+        return read()
+    except KeyError as error:
+        raise PtacancelError(
+            f"{path}: lacks {error}, so it is not an enterprise pulsar. Write it again with "
+            "enterprise or with 'ptacancel ingest'."
+        ) from error
+    except (pa.ArrowException, OSError, ValueError, TypeError, AttributeError) as error:
+        raise PtacancelError(
+            f"{path}: not a readable feather file ({error}). If it is truncated, copy it again."
+        ) from error
+
+
+def feather_outline(content: bytes, path: Path) -> tuple[str, np.ndarray, np.ndarray, dict, Notes]:
+    """Name, TOAs, directions, model details and notes, at a small part of the cost of reading."""
+
+    def read() -> tuple:
+        columns = _Columns(content, path, _FOR_OUTLINE)
+        toas = columns.numbers("toas")
+        require_dates(toas, path)
+        return columns.name, toas, columns.directions(), columns.model, columns.notes
+
+    return _guarded(path, read)
+
+
+def read_feather(content: bytes, path: Path, planets: bool = True) -> Pulsar:
+    """Without `planets`, only the Earth's position is read."""
+    wanted = None if planets else _FOR_ANALYSIS
+    return _guarded(path, lambda: checked(_pulsar(_Columns(content, path, wanted)), path))
+
+
+def _pulsar(columns: _Columns) -> Pulsar:
+    design, dm_design = columns.matrix("Mmat"), columns.matrix("dm_design")
+    if design is None:
+        raise KeyError("Mmat_0")
+    flags = _Flags(columns)
+    backends = columns.words("backend_flags")
+    bodies = {index: columns.matrix(f"planetssb_{index}", 3) for index in range(9)}
+    wideband = None
+    if dm_design is not None:
+        residuals, errors = columns.numbers("dm_residuals"), columns.numbers("dm_errors")
+        wideband = DispersionData(residuals, errors, dm_design)
+    return Pulsar(
+        name=columns.name,
+        toas=columns.numbers("toas"),
+        site_toas=columns.numbers("stoas" if "stoas" in columns.names else "toas"),
+        residuals=columns.numbers("residuals"),
+        errors=columns.numbers("toaerrs"),
+        radio_frequencies=columns.numbers("freqs"),
+        design=design,
+        directions=columns.directions(),
+        backends=backends if (backends != "").any() else backend_names(flags, len(backends)),
+        telescopes=columns.words("telescope"),
+        flags=flags,
+        planets={index: position for index, position in bodies.items() if position is not None},
+        sun=columns.matrix("sunssb", 3),
+        dispersion=wideband,
+        noise=dict(columns.metadata.get("noisedict") or {}),
+        model=columns.model,
+        notes=columns.notes,
+    )

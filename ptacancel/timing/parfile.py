@@ -1,0 +1,77 @@
+"""Read the lines of a par file."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ptacancel.core.errors import PtacancelError
+from ptacancel.core.text import parse_number, read_text, with_e_exponent
+
+_NAME_KEYS = ("PSR", "PSRJ", "PSRB")
+
+
+@dataclass
+class ParLine:
+    key: str
+    words: list[str]
+    where: str
+
+    @property
+    def value(self) -> str:
+        return self.words[0] if self.words else ""
+
+    @property
+    def number(self) -> float:
+        return parse_number(self.value, f"{self.where}, {self.key}")
+
+    def __str__(self) -> str:
+        return " ".join([self.key, *self.words])
+
+
+@dataclass
+class Par:
+    path: Path
+    lines: list[ParLine]
+
+    def get(self, *keys: str) -> ParLine | None:
+        """The last line with one of the keys, which is the one that tempo2 obeys."""
+        return next((line for line in reversed(self.lines) if line.key in keys), None)
+
+    def value(self, *keys: str) -> str:
+        line = self.get(*keys)
+        return line.value if line else ""
+
+    def remove(self, *keys: str) -> None:
+        self.lines = [line for line in self.lines if line.key not in keys]
+
+    def set(self, key: str, *words: str) -> None:
+        self.remove(key)
+        self.lines.append(ParLine(key, list(words), str(self.path)))
+
+    @property
+    def name(self) -> str:
+        name = next(filter(None, map(self.value, _NAME_KEYS)), "")
+        if not name:
+            raise PtacancelError(f"{self.path}: no PSR or PSRJ line. Add the pulsar's name.")
+        return name
+
+    @property
+    def from_tempo2(self) -> bool:
+        version = self.get("EPHVER")
+        return version is not None and version.number >= 5 and not self.get("TEMPO1")
+
+    def text(self) -> str:
+        return "".join(f"{line}\n" for line in self.lines)
+
+
+def read_par(path: Path) -> Par:
+    lines = []
+    for number, text in enumerate(read_text(path).split("\n"), start=1):
+        words = re.split(r"(?:^|\s)#", text)[0].split()
+        if words and words[0].upper() not in ("C", "CC"):
+            lines.append(ParLine(words[0].upper(), words[1:], f"{path}, line {number}"))
+    return Par(path, lines)
+
+
+def plain_exponents(words: list[str]) -> list[str]:
+    return [with_e_exponent(word) for word in words]

@@ -1,0 +1,115 @@
+"""Which pulsars make up the array, and whether they belong together."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from ptacancel.core.errors import Notes, PtacancelError, listing, suggestion
+from ptacancel.core.names import matching_names
+from ptacancel.timing.entry import Entry
+
+_PREFERENCE = ("par", "feather", "hdf5")
+_SAME_PLACE = np.radians(0.1 / 3600)
+_NEARBY = np.radians(10 / 3600)
+
+
+def chosen_names(names: Sequence[str], wanted: Sequence[str], unwanted: Sequence[str]) -> set[str]:
+    def resolve(requests: Sequence[str], option: str) -> set[str]:
+        found: set[str] = set()
+        for request in requests:
+            matches = set(matching_names(request, names))
+            if len(matches) != 1:
+                problem = f"could be {listing(sorted(matches))}" if matches else "is not an input"
+                hint = suggestion(request, names) or f" The pulsars are {listing(sorted(names))}."
+                raise PtacancelError(f"{option}: {request} {problem}.{hint}")
+            found |= matches
+        return found
+
+    chosen = resolve(wanted, "--pulsars") if wanted else set(names)
+    chosen -= resolve(unwanted, "--exclude")
+    if not chosen:
+        raise PtacancelError("--pulsars and --exclude leave no pulsar. Loosen them.")
+    return chosen
+
+
+def distinct_pulsars(entries: Sequence[Entry], notes: Notes) -> list[Entry]:
+    """Each pulsar once, by name. Of its copies in several formats, the fullest is kept."""
+    kept: list[Entry] = []
+    for entry in sorted(entries, key=lambda entry: _PREFERENCE.index(entry.source.format)):
+        twin = next((other for other in kept if _same_pulsar(entry, other)), None)
+        if twin is None:
+            kept.append(entry)
+            continue
+        another_format = twin.source.format != entry.source.format and twin.name == entry.name
+        if twin.digest != entry.digest and not (another_format and twin.n_toas == entry.n_toas):
+            raise PtacancelError(
+                f"{twin.name} ({twin.source.path}) and {entry.name} ({entry.source.path}) are "
+                "the same pulsar, given twice. Leave one of the files out."
+            )
+        notes.warn(
+            f"{entry.name} is given twice; {twin.source.path.name} is used and "
+            f"{entry.source.path.name} is left out"
+        )
+    return sorted(kept, key=lambda entry: entry.name)
+
+
+def _same_pulsar(one: Entry, other: Entry) -> bool:
+    distance = np.linalg.norm(one.direction - other.direction)
+    if one.name.upper() == other.name.upper() or distance < _SAME_PLACE:
+        return True
+    # Proper motion separates two data sets of a pulsar as far as a cluster's members, which
+    # are told apart by the letters that end their names.
+    return bool(distance < _NEARBY) and not (one.name[-1].isalpha() and other.name[-1].isalpha())
+
+
+def common_reference(
+    entries: Sequence[Entry], kind: str, asked: str | None, notes: Notes
+) -> str | None:
+    """The array's one 'ephemeris' or 'timescale'; None if no file records it."""
+    users: dict[str, list[Entry]] = defaultdict(list)
+    for entry in entries:
+        if kind in entry.model:
+            users[entry.model[kind]].append(entry)
+    digests = {entry.model.get(f"{kind}_digest") for group in users.values() for entry in group}
+    same_file = len(digests) == 1 and None not in digests
+    if (len(users) > 1 and not same_file) or len(digests - {None}) > 1:
+        groups = "; ".join(f"{k}: {listing((e.name for e in v), 4)}" for k, v in users.items())
+        raise PtacancelError(
+            f"The pulsars are timed against more than one {kind} ({groups}), so their errors are "
+            "not common and cannot be cancelled. Ingest them all with one --ephem and --clock."
+        )
+    found = next(iter(users), None)
+    if asked and found and asked != found:
+        raise PtacancelError(
+            f"{listing((e.name for e in users[found]), 4)} are already timed against {found}, "
+            f"not {asked}. Give their par and tim files to change the {kind}."
+        )
+    unknown = [entry.name for entry in entries if kind not in entry.model]
+    if unknown and (found or asked):
+        notes.warn(
+            f"the files of {listing(unknown, 4)} do not record their {kind} and cannot be "
+            f"retimed; cancelling assumes that it is {found or asked}"
+        )
+    return found
+
+
+def check_clock_coverage(entries: Sequence[Entry], allow: bool, notes: Notes) -> None:
+    """Past the end of an observatory's clock file the error is not common, so that stops a run."""
+    short: dict[tuple[str, float, float, bool], list[str]] = defaultdict(list)
+    for entry in entries:
+        for clock in entry.model.get("clock_coverage", []):
+            if clock["toas_outside"]:
+                span = (clock["file"], clock["first_mjd"], clock["last_mjd"], clock["common"])
+                short[span].append(f"{entry.name} ({clock['toas_outside']} TOAs)")
+    for (file, first, last, common), pulsars in short.items():
+        text = (
+            f"the clock file {file} covers MJD {first:.0f} to {last:.0f}, which leaves out "
+            f"{listing(pulsars, 4)}"
+        )
+        if not (common or allow):
+            raise PtacancelError(
+                f"Past the end of a clock file: {text}. Get a newer file, or accept its nearest "
+                "value with --allow-clock-extrapolation."
+            )
+        notes.warn(f"{text}; its nearest value is used")

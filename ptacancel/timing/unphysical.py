@@ -1,0 +1,56 @@
+"""Unphysical inputs that tempo2 computes with and PINT refuses or zeroes.
+
+Linear fits leave negative Shapiro terms in par files, and simulations put TOAs below the
+horizon. The published TOAs hold what tempo2 made of those, so PINT is made to do the same.
+This relies on PINT's internals; tests/test_par_dialects.py guards it.
+"""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from ptacancel.core.errors import Notes
+from ptacancel.timing.parfile import Par
+
+_SHAPIRO_KEYS = ("M2", "SINI", "H3", "H4", "STIG", "STIGMA", "VARSIGMA")
+
+
+def hide_negative_terms(par: Par, notes: Notes) -> list[str]:
+    """Get the par file past PINT's checks on reading. Returns the keys that lost their sign."""
+    negative = []
+    for line in par.lines:
+        if line.key in _SHAPIRO_KEYS and line.number < 0:
+            negative.append(line.key)
+            line.words[0] = line.value[1:]
+            notes.adapt(f"{line.key} is negative, and is used as it stands, as in tempo2")
+        if line.key == "SINI" and line.number > 1:
+            line.words[0] = "1"
+            notes.adapt("SINI is beyond 1 and is set to 1, as in tempo2")
+    return negative
+
+
+def restore_negative_terms(model: Any, keys: list[str]) -> None:
+    for key in keys:
+        model[model.match_param_aliases(key)].value *= -1
+    if keys and model.BINARY.value != "ELL1H":
+        orbit = model.binary_instance
+        orbit.delayS = functools.partial(_shapiro_delay, orbit)
+
+
+def _shapiro_delay(orbit: Any) -> Any:
+    """Damour & Deruelle (1986), Eq. 26, without PINT's check that SINI is positive."""
+    if orbit.binary_name.startswith("ELL1"):
+        distance, height = 1, np.sin(orbit.Phi())
+    else:
+        e, anomaly, periastron = orbit.ecc(), orbit.E(), orbit.omega()
+        distance = 1 - e * np.cos(anomaly)
+        height = np.sin(periastron) * (np.cos(anomaly) - e)
+        height += np.sqrt(1 - e**2) * np.cos(periastron) * np.sin(anomaly)
+    return -2 * orbit.TM2() * np.log(distance - orbit.SINI * height)
+
+
+def extend_troposphere(model: Any) -> None:
+    """Carry the mapping function below the horizon, where it reaches tens of microseconds."""
+    if troposphere := model.components.get("TroposphereDelay"):
+        troposphere._validate_altitudes = lambda altitudes: np.ones(len(altitudes), bool)
