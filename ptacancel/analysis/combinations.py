@@ -1,0 +1,132 @@
+"""The combinations I(t), by either resampler, with their measured leakage."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.analysis.series import (
+    apply_convention,
+    estimator,
+    masked,
+    masked_covariance,
+    observed_by,
+)
+from ptacancel.array.direct import Resampled
+from ptacancel.array.grid import Grid
+from ptacancel.array.projector import ReducedArray
+from ptacancel.core.constants import YEAR
+from ptacancel.core.fourier import sinusoids
+from ptacancel.core.linalg import without
+from ptacancel.core.sky import common_patterns
+from ptacancel.kernel.bases import Quality
+
+_SIGNAL_PERIODS = (2 * YEAR, 6 * YEAR)
+
+
+@dataclass(frozen=True)
+class Combination:
+    """Leakages are the rms left of smooth noise of unit rms; `gain` is that of a slow signal."""
+
+    values: np.ndarray
+    covariance: np.ndarray
+    clock_leakage: float
+    ephemeris_leakage: float
+    gain: float
+    # By pulsar: the response to its unit white noise, which correlates the combinations.
+    noise_maps: dict[int, np.ndarray]
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance))
+
+
+def pulsar_quality(array: ReducedArray) -> Quality:
+    """Noise is each pulsar's spectral density just below and above a cycle a year."""
+    starts, ends = np.array([pulsar.days[[0, -1]] for pulsar in array.pulsars]).T
+    frequencies = np.minimum(np.array([0.45, 0.7, 1.4]) / YEAR, array.grid.nyquist)
+    information = np.array([np.sum(part**2) for part in array.responses(frequencies)])
+    noise = 2 * len(frequencies) * np.maximum(ends - starts, 1) / np.maximum(information, 1e-30)
+    return Quality(starts, ends, noise)
+
+
+def least_squares_combination(
+    array: ReducedArray, weights: np.ndarray, smoothing: float = 1.0, keep_maps: bool = False
+) -> Combination:
+    """Fit B (C - e.n + weights z) to the combination's pulsars, with C and e free; z is I(t)."""
+    members = np.flatnonzero(weights)
+    group, grid = array.subset(members), array.grid
+    columns = without(group.cancelled, group.series_columns(weights[members, None]))
+    observed = observed_by(group, group.patterns.shape[1] + 1)
+    fit = estimator(columns, grid, observed, smoothing)
+    operator = fit.to_values[0]
+    maps = [operator[:, rows] for rows in group.head_slices]
+    probes = group.heads(group.responses(grid.smooth_frequencies()))
+    passed = np.array([operator[:, rows] @ probes[rows] for rows in group.head_slices])
+    expected = apply_convention(grid.times, fit.valid, _smooth_probes(grid))
+    return Combination(
+        masked(operator @ group.heads(group.data), fit.valid),
+        masked_covariance(operator @ operator.T, fit.valid),
+        *_transfer(passed, expected, fit.valid, weights[members], group.directions, grid),
+        dict(zip(members.tolist(), maps, strict=True)) if keep_maps else {},
+    )
+
+
+def direct_combination(
+    pulsars: Sequence[Resampled], grid: Grid, weights: np.ndarray, keep_maps: bool = False
+) -> Combination:
+    """Eq. ClokEphemerisfree: the weighted sum of filtered residuals."""
+    members = np.flatnonzero(weights)
+    used = [(weights[index], pulsars[index]) for index in members]
+    valid = np.all([pulsar.valid for _, pulsar in used], axis=0)
+    passed = np.array([weight * pulsar.probes * valid[:, None] for weight, pulsar in used])
+    expected = apply_convention(grid.times, valid, _smooth_probes(grid))
+    directions = np.array([pulsar.direction for _, pulsar in used])
+    maps = {}
+    for index in members.tolist() if keep_maps else ():
+        variances, modes = np.linalg.eigh(pulsars[index].covariance)
+        maps[index] = weights[index] * modes * np.sqrt(np.maximum(variances, 0))
+    return Combination(
+        masked(np.sum([weight * pulsar.values for weight, pulsar in used], axis=0), valid),
+        masked_covariance(np.sum([w**2 * pulsar.covariance for w, pulsar in used], axis=0), valid),
+        *_transfer(passed, expected, valid, weights[members], directions, grid),
+        maps,
+    )
+
+
+def _smooth_probes(grid: Grid) -> np.ndarray:
+    return sinusoids(grid.times, grid.smooth_frequencies())
+
+
+def _transfer(
+    passed: np.ndarray,
+    expected: np.ndarray,
+    valid: np.ndarray,
+    weights: np.ndarray,
+    directions: np.ndarray,
+    grid: Grid,
+) -> tuple[float, float, float]:
+    """Leakages and gain, from each pulsar's contribution `passed` for each probe sinusoid."""
+    if not valid.any():
+        return np.nan, np.nan, np.nan
+    leaked = np.einsum("ps,ptk->stk", common_patterns(directions), passed[:, valid])
+    powers = 2 * np.mean(leaked**2, axis=(1, 2))
+    periods = np.repeat(1 / grid.smooth_frequencies(), 2)
+    slow = periods >= min(_SIGNAL_PERIODS[0], periods.max())
+    slow &= periods <= max(_SIGNAL_PERIODS[1], periods[slow].min())
+    signal, expected = np.tensordot(weights, passed, 1)[:, slow], expected[:, slow]
+    measurable = np.sum(expected**2) > 1e-12
+    gain = np.sum(signal * expected) / np.sum(expected**2) if measurable else np.nan
+    return float(np.sqrt(powers[0])), float(np.sqrt(powers[1:].mean())), float(gain)
+
+
+def joint_covariance(combinations: Sequence[Combination]) -> np.ndarray:
+    """Of shape (combinations, times, combinations, times)."""
+    size = len(combinations[0].values)
+    joint = np.zeros((len(combinations), size, len(combinations), size))
+    for a, one in enumerate(combinations):
+        for b, other in enumerate(combinations):
+            for pulsar in one.noise_maps.keys() & other.noise_maps.keys():
+                joint[a, :, b] += one.noise_maps[pulsar] @ other.noise_maps[pulsar].T
+    valid = np.isfinite([combination.values for combination in combinations])
+    return masked(joint, np.multiply.outer(valid, valid))

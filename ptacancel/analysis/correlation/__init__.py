@@ -1,0 +1,1 @@
+"""Cross-correlation statistics of a stochastic background."""

@@ -1,0 +1,56 @@
+"""The maximum-likelihood amplitude of a common, uncorrelated process."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from ptacancel.analysis.correlation.coefficients import REFERENCE_LOG10_AMPLITUDE, templates
+from ptacancel.array.projector import ReducedArray
+from ptacancel.noise.model import Spectrum
+
+_SCAN = np.arange(-18, -10.9, 0.5)
+_DETECTION = 2.0  # gain in log-likelihood: two sigma
+
+
+@dataclass(frozen=True)
+class AmplitudeFit:
+    log10_amplitude: float
+    log_likelihood_gain: float  # over no common process
+
+    @property
+    def detected(self) -> bool:
+        return self.log_likelihood_gain > _DETECTION
+
+
+def fit_common_amplitude(array: ReducedArray, shape: Spectrum) -> AmplitudeFit:
+    """Fitted to the cancelled data, so clock and ephemeris noise cannot raise it.
+
+    `array` must not hold a common process yet.
+    """
+    columns = templates(array, shape)
+    rotations = [np.linalg.eigh(part.T @ part) for part in columns]
+    strengths = np.maximum(np.concatenate([values for values, _ in rotations]), 0)
+    columns = [part @ vectors for part, (_, vectors) in zip(columns, rotations, strict=True)]
+    parts = zip(columns, array.project(array.data), strict=True)
+    x = np.concatenate([part.T @ data for part, data in parts])
+    lost = array.overlaps(columns).swapaxes(1, 2).reshape(len(x), -1)
+
+    def cost(log10_amplitude: float) -> float:
+        # Z = diag(strengths) - lost lost^T, so Woodbury's identity applies.
+        power = 10 ** (2 * (log10_amplitude - REFERENCE_LOG10_AMPLITUDE))
+        gains = np.sqrt(power / (1 + power * strengths))
+        weighted, data = lost * gains[:, None], x * gains
+        try:
+            factor = np.linalg.cholesky(np.eye(lost.shape[1]) - weighted.T @ weighted)
+        except np.linalg.LinAlgError:  # rounding, at amplitudes far above the data's
+            return 1e30
+        shared = scipy.linalg.solve_triangular(factor, weighted.T @ data, lower=True)
+        log_determinant = np.log1p(power * strengths).sum() + 2 * np.log(np.diag(factor)).sum()
+        return float(log_determinant - data @ data - shared @ shared) / 2
+
+    start = _SCAN[np.argmin([cost(value) for value in _SCAN])]
+    bounds = max(start - 0.5, _SCAN[0]), min(start + 0.5, _SCAN[-1])
+    best = scipy.optimize.minimize_scalar(cost, bounds=bounds, options={"xatol": 1e-4})
+    return AmplitudeFit(round(float(best.x), 3), max(-float(best.fun), 0.0))

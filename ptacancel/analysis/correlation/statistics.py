@@ -1,0 +1,116 @@
+"""The four statistics, each as a choice of weights on a set of coefficients."""
+
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse as sparse
+import scipy.sparse.linalg
+
+from ptacancel.analysis.combinations import pulsar_quality
+from ptacancel.analysis.correlation.coefficients import Coefficients, templates
+from ptacancel.analysis.correlation.quadratic import Statistic
+from ptacancel.array.projector import ReducedArray
+from ptacancel.kernel.bases import circular_basis
+from ptacancel.kernel.generators import disjoint_pairs
+from ptacancel.noise.model import Spectrum
+
+STATISTICS = ("standard", "kernel_optimal", "kernel_blind", "paper_pairs")
+
+
+def pulsars_needed(name: str, noises: int) -> int:
+    """The fewest pulsars for a statistic when `noises` common series are cancelled."""
+    if name == "standard":
+        return 2
+    if name == "paper_pairs":
+        return 2 * (noises + 1)
+    count = max(noises + 1, 2)
+    # Blinding uses up one of the kernel's cross-products for each pulsar.
+    while name == "kernel_blind" and (count - noises) * (count - noises + 1) // 2 <= count:
+        count += 1
+    return count
+
+
+class Correlator:
+    """`array` must hold the background's own power in its noise."""
+
+    def __init__(self, array: ReducedArray, background: Spectrum) -> None:
+        self.array = array
+        self.columns = templates(array, background)
+        self.n_frequencies = len(background.frequencies)
+
+    @cached_property
+    def cancelled(self) -> Coefficients:
+        return Coefficients.of_pulsars(self.array, self.columns)
+
+    def uncancelled(self) -> Coefficients:
+        return Coefficients.of_pulsars(self.array.uncancelled(), self.columns)
+
+    def statistic(self, name: str) -> Statistic:
+        if name == "paper_pairs":
+            return self._paper_pairs()
+        coefficients = self.uncancelled() if name == "standard" else self.cancelled
+        return self.in_band(name, coefficients, np.ones(self.n_frequencies))
+
+    def in_band(self, name: str, coefficients: Coefficients, band: np.ndarray) -> Statistic:
+        """The statistic from the frequencies at which `band` is 1."""
+        weights = np.repeat(band, 2)[:, None, None] * coefficients.cross
+        if name == "kernel_blind":
+            weights = self._blinded(weights)
+        return Statistic(coefficients, weights)
+
+    @cached_property
+    def _own_power_solver(self) -> tuple[np.ndarray, tuple[np.ndarray, bool]]:
+        """Factors the overlaps between the powers of each pulsar at each frequency."""
+        shape = (self.n_frequencies, 2, len(self.array))
+        overlaps = np.square(self.cancelled.null).reshape(shape * 2).sum(axis=(1, 4))
+        overlaps = overlaps.reshape(shape[0] * shape[2], -1)
+        scales = np.sqrt(np.maximum(np.diag(overlaps), np.finfo(float).tiny))
+        # A short pulsar cannot tell neighbouring frequencies apart, hence the ridge.
+        unit = overlaps / scales / scales[:, None] + 1e-11 * np.eye(len(scales))
+        return scales, scipy.linalg.cho_factor(unit)
+
+    def _blinded(self, weights: np.ndarray) -> np.ndarray:
+        """Less the diagonal that makes the mean blind to every pulsar's own power."""
+        count, active = len(self.array), weights.any(axis=(1, 2))
+        rows = self.cancelled.null.reshape(len(weights), count, -1)[active]
+        pulls = np.einsum("kin,kin->n", weights[active] @ rows, rows).reshape(-1, 2, count)
+        scales, factor = self._own_power_solver
+        diagonal = scipy.linalg.cho_solve(factor, pulls.sum(axis=1).ravel() / scales) / scales
+        return weights - np.repeat(diagonal.reshape(-1, count), 2, axis=0)[:, None] * np.eye(count)
+
+    def _paper_pairs(self) -> Statistic:
+        """Eq. SNRTotal over the circular generators, with pulsars of like span side by side."""
+        order = pulsar_quality(self.array).best_first()
+        weights = circular_basis(self.array.directions[order], self.array.cancel)[np.argsort(order)]
+        coefficients = Coefficients.of_generators(self.array, self.columns, weights)
+        pairs = disjoint_pairs(weights)
+        means = coefficients.cross_blocks.sum(axis=0)[tuple(pairs.T)]
+        covariance = disjoint_pair_covariance(coefficients, pairs)
+        scales = np.sqrt(np.maximum(covariance.diagonal(), 1e-20 * covariance.diagonal().max()))
+        unit = covariance / scales / scales[:, None] + 1e-9 * sparse.eye_array(len(pairs))
+        solution = scipy.sparse.linalg.splu(
+            unit.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+        ).solve(means / scales)
+        matrix = np.zeros((weights.shape[1], weights.shape[1]))
+        matrix[tuple(pairs.T)] = solution / scales
+        return Statistic(coefficients, np.tile(matrix + matrix.T, (2 * self.n_frequencies, 1, 1)))
+
+
+def disjoint_pair_covariance(coefficients: Coefficients, pairs: np.ndarray) -> sparse.csr_array:
+    """Null covariance of the products x_a . x_b, with both Wick pairings of Eq. Asigmas2.
+
+    Only combinations that share a pulsar are correlated, so the matrix is sparse.
+    """
+    terms, count = coefficients.values.shape
+    blocks = coefficients.null.reshape(terms, count, terms, count).transpose(1, 3, 0, 2)
+    first, second = np.nonzero(blocks.any(axis=(2, 3)))
+    linked = blocks[first, second].reshape(len(first), -1)
+    number = np.full((count, count), -1)
+    number[tuple(pairs.T)] = np.arange(len(pairs))
+    # Links (a, c) and (b, d) join pair (a, b) to pair (c, d), taken in either order.
+    rows = number[first[:, None], first]
+    columns = np.maximum(number, number.T)[second[:, None], second]
+    used = (rows >= 0) & (columns >= 0)
+    entries = ((linked @ linked.T)[used], (rows[used], columns[used]))
+    return sparse.coo_array(entries, shape=(len(pairs), len(pairs))).tocsr()

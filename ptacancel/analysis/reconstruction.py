@@ -1,0 +1,102 @@
+"""The clock error C(t) and the ephemeris error e(t), by either resampler."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.analysis.series import estimator, masked, masked_covariance, observed_by
+from ptacancel.array.direct import Resampled
+from ptacancel.array.grid import Grid
+from ptacancel.array.projector import ReducedArray
+from ptacancel.core.sky import common_patterns, hellings_downs
+from ptacancel.kernel.generators import is_degenerate
+from ptacancel.noise.model import Spectrum
+
+SERIES = ("clock", "e_x", "e_y", "e_z")
+
+
+def series_names(cancel: str) -> tuple[str, ...]:
+    return {"both": SERIES, "clock": SERIES[:1], "ephemeris": SERIES[1:], "none": ()}[cancel]
+
+
+@dataclass(frozen=True)
+class Reconstruction:
+    values: np.ndarray  # (series, times), NaN where the data do not constrain them
+    covariance: np.ndarray  # (series x times) square
+    splines: np.ndarray | None = None  # (series, splines), before the convention
+
+    @property
+    def errors(self) -> np.ndarray:
+        return np.sqrt(np.diag(self.covariance)).reshape(self.values.shape)
+
+
+def background_covariance(responses: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+    """Of outputs whose response to each pulsar's unit coefficients is (pulsars, outputs, terms)."""
+    return np.tensordot(responses, np.tensordot(correlation, responses, 1), ((0, 2), (0, 2)))
+
+
+def background_leakage(
+    array: ReducedArray, operator: np.ndarray, background: Spectrum | None, folded: bool
+) -> np.ndarray | float:
+    """What a Hellings-Downs background adds to the covariance of `operator` times the heads.
+
+    If its own power in each pulsar is `folded` into the noise, only its correlations are new.
+    """
+    if background is None:
+        return 0.0
+    columns = [part * background.rms for part in array.responses(background.frequencies)]
+    correlation = hellings_downs(array.directions, diagonal=0 if folded else 1)
+    return background_covariance(array.overlaps(columns, operator.T), correlation)
+
+
+def least_squares_reconstruction(
+    array: ReducedArray,
+    smoothing: float = 1.0,
+    background: Spectrum | None = None,
+    folded: bool = False,
+) -> Reconstruction:
+    patterns = array.patterns
+    observed = observed_by(array, patterns.shape[1])
+    fit = estimator(array.series_columns(patterns), array.grid, observed, smoothing)
+    data = array.heads(array.data)
+    operator = fit.to_values.reshape(-1, len(data))
+    covariance = operator @ operator.T + background_leakage(array, operator, background, folded)
+    return Reconstruction(
+        masked(fit.to_values @ data, fit.valid),
+        masked_covariance(covariance, np.tile(fit.valid, patterns.shape[1])),
+        fit.to_splines @ data,
+    )
+
+
+def direct_reconstruction(
+    pulsars: Sequence[Resampled],
+    grid: Grid,
+    cancel: str = "both",
+    background: Spectrum | None = None,
+    folded: bool = False,
+) -> Reconstruction:
+    """Weighted least squares at each grid point, which for four pulsars is Eq. CEMatrix."""
+    directions = np.array([pulsar.direction for pulsar in pulsars])
+    patterns = common_patterns(directions, cancel)
+    errors = np.sqrt([np.diag(pulsar.covariance) for pulsar in pulsars]).T
+    present = np.array([pulsar.valid for pulsar in pulsars]).T
+    weights = np.zeros((len(pulsars), patterns.shape[1], grid.size))
+    valid = present.sum(axis=1) >= patterns.shape[1]
+    for point in np.flatnonzero(valid):
+        seen, scale = present[point], 1 / errors[point, present[point]]
+        valid[point] = not is_degenerate(patterns[seen])
+        weights[seen, :, point] = (np.linalg.pinv(patterns[seen] * scale[:, None]) * scale).T
+    flat = weights.reshape(len(pulsars), -1)
+    repeats = (patterns.shape[1], patterns.shape[1])
+    covariance = np.zeros((flat.shape[1], flat.shape[1]))
+    for row, pulsar in zip(flat, pulsars, strict=True):
+        covariance += np.outer(row, row) * np.tile(pulsar.covariance, repeats)
+    if background is not None:
+        responses = flat[:, :, None] * np.tile(background.factor(grid.times), (repeats[0], 1))
+        correlation = hellings_downs(directions, diagonal=0 if folded else 1)
+        covariance += background_covariance(responses, correlation)
+    values = np.einsum("pst,pt->st", weights, [pulsar.values for pulsar in pulsars])
+    return Reconstruction(
+        masked(values, valid), masked_covariance(covariance, np.tile(valid, repeats[0]))
+    )

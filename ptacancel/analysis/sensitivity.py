@@ -1,0 +1,94 @@
+"""Sensitivity curves, normalised as in Hazboun, Romano & Smith (2019) and their hasasia."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.array.projector import ReducedArray
+from ptacancel.core.sky import antenna_patterns, hellings_downs
+from ptacancel.kernel.information import kernel_information
+
+_CHUNK = 25  # frequencies held in memory at once
+
+
+@dataclass(frozen=True)
+class Curves:
+    """Characteristic strains, and the spectral densities (s^3) at which cancelling breaks even."""
+
+    gwb_standard: np.ndarray
+    gwb_kernel: np.ndarray
+    gwb_blind: np.ndarray
+    cw_standard: np.ndarray
+    cw_kernel: np.ndarray
+    clock_breakeven: np.ndarray
+    ephemeris_breakeven: np.ndarray
+    clock_leakage: np.ndarray
+
+
+def inverse_spectra(
+    array: ReducedArray, frequencies: np.ndarray
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """At each frequency: each pulsar's inverse noise spectrum, and the matrix after cancelling."""
+    for start in range(0, len(frequencies), _CHUNK):
+        responses = array.responses(frequencies[start : start + _CHUNK])
+        own = np.array([np.sum(part**2, axis=0) for part in responses]) / (2 * array.span)
+        overlaps = array.overlaps(responses)
+        for sine in range(0, own.shape[1], 2):
+            diagonal = own[:, sine] + own[:, sine + 1]
+            lost = overlaps[:, :, sine + 1] + 1j * overlaps[:, :, sine]
+            yield diagonal, np.diag(diagonal) - lost.conj() @ lost.T / (2 * array.span)
+
+
+def sensitivity_curves(array: ReducedArray, frequencies: np.ndarray) -> Curves:
+    cross = hellings_downs(array.directions, diagonal=0)
+    everything = hellings_downs(array.directions)
+    clock, ephemeris = np.ones_like(cross), array.directions @ array.directions.T
+    rows = []
+    with np.errstate(divide="ignore", invalid="ignore"):
+        for f, (own, kernel) in zip(frequencies, inverse_spectra(array, frequencies), strict=True):
+            optimal, blind = kernel_information(cross, kernel)
+            backgrounds = np.sqrt(np.array([own @ cross**2 @ own, optimal, blind]) / 2)
+            sources = 0.8 * np.array([own.sum(), np.sum(everything * kernel).real])
+            rows.append(
+                [
+                    *_strain(f, np.concatenate([backgrounds, sources])),
+                    *(_breakeven(own, cross, pattern, optimal) for pattern in (clock, ephemeris)),
+                    np.sqrt(abs(kernel.sum()) / own.sum()),
+                ]
+            )
+    return Curves(*np.where(np.isfinite(rows), rows, np.nan).T)
+
+
+def _strain(frequency: float, inverse_spectrum: np.ndarray) -> np.ndarray:
+    return np.sqrt(12 * np.pi**2 * frequency**3 / inverse_spectrum)
+
+
+def _breakeven(own: np.ndarray, cross: np.ndarray, pattern: np.ndarray, optimal: float) -> float:
+    """The common-noise spectrum P at which the standard statistic errs as much as the kernel's.
+
+    The standard one does not know of the noise, so its mean square error, bias included, is a
+    quadratic in P.
+    """
+    plain, noisy = cross * own, cross @ (own[:, None] * pattern * own)
+    standard = np.sum(plain * plain.T)
+    constant = standard - standard**2 / optimal
+    linear, square = 2 * np.sum(plain * noisy.T), np.sum(noisy * noisy.T) + np.trace(noisy) ** 2
+    return max(0.0, -2 * constant / (linear + np.sqrt(linear**2 - 4 * square * constant)))
+
+
+def sky_sensitivity(
+    array: ReducedArray, frequency: float, sources: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Strain for a source in each direction, without and with cancelling.
+
+    Averaged over polarisation and inclination; the pulsar terms add in power.
+    """
+    ((own, kernel),) = inverse_spectra(array, np.array([frequency]))
+    patterns = antenna_patterns(array.directions, sources)
+    maps = []
+    for matrix in (np.diag(own), kernel.real):
+        with_pulsar_terms = matrix + np.diag(matrix.diagonal())
+        power = np.sum(patterns * (with_pulsar_terms @ patterns), axis=(1, 2))
+        maps.append(_strain(frequency, 0.8 * 1.5 * power))
+    return maps[0], maps[1]

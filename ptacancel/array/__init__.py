@@ -1,0 +1,1 @@
+"""The common grid, each pulsar's reduction and the projector."""

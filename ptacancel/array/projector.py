@@ -1,0 +1,110 @@
+"""The stacked array, and the projector that cancels clock and ephemeris noise in it."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ptacancel.array.grid import Grid
+from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.linalg import column_space
+from ptacancel.core.sky import common_patterns
+from ptacancel.noise.model import Spectrum
+
+
+@dataclass(frozen=True)
+class ReducedArray:
+    """Folded pulsars. Their first rows, which the grid's filter reaches, are stacked as heads."""
+
+    pulsars: tuple[ReducedPulsar, ...]
+    grid: Grid
+    span: float
+    cancel: str = "both"
+
+    @classmethod
+    def fold(
+        cls,
+        pulsars: Sequence[ReducedPulsar],
+        grid: Grid,
+        span: float,
+        cancel: str = "both",
+        common: Spectrum | None = None,
+    ) -> "ReducedArray":
+        spectra = [common] if common else []
+        return cls(tuple(pulsar.folded(spectra) for pulsar in pulsars), grid, span, cancel)
+
+    def __len__(self) -> int:
+        return len(self.pulsars)
+
+    def subset(self, members: Sequence[int] | np.ndarray) -> "ReducedArray":
+        if len(members) == len(self):
+            return self
+        return dataclasses.replace(self, pulsars=tuple(self.pulsars[i] for i in members))
+
+    @property
+    def names(self) -> list[str]:
+        return [pulsar.name for pulsar in self.pulsars]
+
+    @cached_property
+    def directions(self) -> np.ndarray:
+        return np.array([pulsar.direction for pulsar in self.pulsars])
+
+    @property
+    def patterns(self) -> np.ndarray:
+        return common_patterns(self.directions, self.cancel)
+
+    @property
+    def data(self) -> list[np.ndarray]:
+        return [pulsar.data for pulsar in self.pulsars]
+
+    @cached_property
+    def head_slices(self) -> list[slice]:
+        ends = np.cumsum([min(pulsar.splines.shape) for pulsar in self.pulsars])
+        return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
+
+    def heads(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Stack the first rows of one array for each pulsar."""
+        parts = zip(columns, self.head_slices, strict=True)
+        return np.concatenate([part[: rows.stop - rows.start] for part, rows in parts])
+
+    def series_columns(self, patterns: np.ndarray) -> np.ndarray:
+        """The heads' response to series on the grid, which reach the pulsars by `patterns`."""
+        matrix = np.zeros((self.head_slices[-1].stop, patterns.shape[1], self.grid.n_splines))
+        for pulsar, rows, pattern in zip(self.pulsars, self.head_slices, patterns, strict=True):
+            head = pulsar.splines[: rows.stop - rows.start]
+            splines = slice(pulsar.first_spline, pulsar.first_spline + head.shape[1])
+            matrix[rows, :, splines] = head[:, None, :] * pattern[None, :, None]
+        return matrix.reshape(len(matrix), -1)
+
+    def common_space(self, patterns: np.ndarray) -> np.ndarray:
+        columns = self.series_columns(patterns)
+        return column_space(columns[:, columns.any(axis=0)])
+
+    @cached_property
+    def cancelled(self) -> np.ndarray:
+        """U, an orthonormal basis of all that is cancelled: the projector is P = I - U U^T."""
+        return self.common_space(self.patterns)
+
+    def overlaps(
+        self, columns: Sequence[np.ndarray], basis: np.ndarray | None = None
+    ) -> np.ndarray:
+        """U^T times each pulsar's own columns, of shape (pulsars, rank, columns)."""
+        basis = self.cancelled if basis is None else basis
+        parts = zip(columns, self.head_slices, strict=True)
+        return np.array([basis[rows].T @ part[: rows.stop - rows.start] for part, rows in parts])
+
+    def project(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """P times a vector, or matrix, given as one array for each pulsar."""
+        common = self.cancelled @ (self.cancelled.T @ self.heads(columns))
+        projected = [part.copy() for part in columns]
+        for part, rows in zip(projected, self.head_slices, strict=True):
+            part[: rows.stop - rows.start] -= common[rows]
+        return projected
+
+    def uncancelled(self) -> "ReducedArray":
+        return dataclasses.replace(self, cancel="none")
+
+    def responses(self, frequencies: np.ndarray) -> list[np.ndarray]:
+        return [pulsar.response(frequencies) for pulsar in self.pulsars]

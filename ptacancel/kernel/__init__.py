@@ -1,0 +1,1 @@
+"""Weights that cancel a monopole and a dipole, from sky positions."""

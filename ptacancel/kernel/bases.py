@@ -1,0 +1,117 @@
+"""Three bases of the kernel. Each is a matrix with a row per pulsar and a column per combination."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.core.linalg import without
+from ptacancel.core.sky import common_patterns
+from ptacancel.kernel.generators import generator, null_space, standard_form
+
+_PARTNERS = 11  # candidates that each pulsar's four partners are chosen from
+
+
+@dataclass(frozen=True)
+class Quality:
+    """Each pulsar's span and noise power, in any units. Never its residuals."""
+
+    starts: np.ndarray
+    ends: np.ndarray
+    noise: np.ndarray
+
+    @classmethod
+    def equal(cls, count: int) -> "Quality":
+        return cls(np.zeros(count), np.ones(count), np.ones(count))
+
+    def best_first(self) -> np.ndarray:
+        """By span in tenths of the longest, then by noise; ties keep their order."""
+        spans = self.ends - self.starts
+        return np.lexsort((np.log(self.noise).round(2), -np.round(10 * spans / (spans.max() or 1))))
+
+
+def kernel_basis(kind: str, directions: np.ndarray, quality: Quality, cancel: str) -> np.ndarray:
+    if kind == "circular":
+        return circular_basis(directions, cancel)
+    if kind == "orthogonal":
+        return orthogonal_basis(directions, quality.noise, cancel)
+    return chosen_basis(directions, quality, cancel)
+
+
+def _embedded(members: np.ndarray, directions: np.ndarray, cancel: str) -> np.ndarray:
+    weights = np.zeros(len(directions))
+    weights[members] = generator(directions[members], cancel)
+    return weights
+
+
+def circular_basis(directions: np.ndarray, cancel: str = "both") -> np.ndarray:
+    """Runs of five neighbours in the list, shifted round it (Eq. fortyone)."""
+    count, noises = common_patterns(directions, cancel).shape
+    size = noises + 1
+    shift = 1 if count == 10 else -1  # the paper's two examples turn opposite ways
+    starts = [size * run + shift * turn for turn in range(count) for run in range(count // size)]
+    columns: list[np.ndarray] = []
+    spanned = np.zeros((count, 0))
+    runs = [(start + np.arange(size)) % count for start in dict.fromkeys(np.mod(starts, count))]
+
+    def candidates() -> Iterator[np.ndarray]:
+        yield from (_embedded(members, directions, cancel) for members in runs)
+        # Runs that lie on one circle can leave the kernel unspanned.
+        yield from chosen_basis(directions, Quality.equal(count), cancel).T
+
+    for weights in candidates():
+        new = without(spanned, weights)
+        if np.linalg.norm(new) > 1e-8:
+            columns.append(weights)
+            spanned = np.column_stack([spanned, new / np.linalg.norm(new)])
+        if len(columns) == count - noises:
+            break
+    return np.column_stack(columns)
+
+
+def chosen_basis(directions: np.ndarray, quality: Quality, cancel: str = "both") -> np.ndarray:
+    """Each pulsar joins the four better ones that measure it best, so the rank is full.
+
+    The score is the time that the five overlap, times the newcomer's squared weight over the
+    combination's noise. A newcomer with a small weight would make the basis ill-conditioned.
+    """
+    patterns = common_patterns(directions, cancel)
+    noises = patterns.shape[1]
+    placed = _anchors(patterns, quality.best_first())
+    columns = []
+    for newcomer in [index for index in quality.best_first() if index not in placed]:
+        overlap = np.minimum(quality.ends, quality.ends[newcomer])
+        overlap = overlap - np.maximum(quality.starts, quality.starts[newcomer])
+        merit = np.log(np.maximum(overlap, 1e-30) ** 2 / quality.noise).round(2)
+        pool = dict.fromkeys(
+            [*sorted(placed, key=lambda i: -merit[i])[:_PARTNERS], *placed[:noises]]
+        )
+        groups = np.array([(*four, newcomer) for four in itertools.combinations(pool, noises)])
+        weights = null_space(patterns[groups])[..., 0]
+        shared = quality.ends[groups].min(axis=1) - quality.starts[groups].max(axis=1)
+        shared = np.maximum(shared, 1e-6 * (quality.ends - quality.starts).max())
+        score = shared * weights[:, -1] ** 2 / np.sum(weights**2 * quality.noise[groups], axis=1)
+        if noises:  # partners on one circle leave the weights undetermined
+            score *= np.linalg.cond(patterns[groups[:, :-1]]) < 1e8
+        columns.append(_embedded(groups[score.argmax()], directions, cancel))
+        placed.append(newcomer)
+    return np.column_stack(columns)
+
+
+def _anchors(patterns: np.ndarray, order: np.ndarray) -> list[int]:
+    """The best pulsars that between them tell the noises apart."""
+    anchors: list[int] = []
+    for _ in range(patterns.shape[1]):
+        others = [index for index in order if index not in anchors]
+        spanned = np.linalg.qr(patterns[anchors].T)[0]
+        novelty = np.linalg.norm(without(spanned, patterns[others].T), axis=0)
+        anchors.append(others[int(np.argmax(novelty > 0.1 * novelty.max()))])
+    return anchors
+
+
+def orthogonal_basis(directions: np.ndarray, noise: np.ndarray, cancel: str = "both") -> np.ndarray:
+    """Orthonormal combinations whose noises are uncorrelated, quietest first (section III)."""
+    kernel = null_space(common_patterns(directions, cancel))
+    _, rotation = np.linalg.eigh(kernel.T @ (kernel * (noise / noise.max())[:, None]))
+    return np.column_stack([standard_form(weights) for weights in (kernel @ rotation).T])
