@@ -1,0 +1,1 @@
+"""Simulated arrays, and their par and tim files."""

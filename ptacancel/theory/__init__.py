@@ -1,0 +1,1 @@
+"""The paper's closed forms, from spectra and sky positions alone."""

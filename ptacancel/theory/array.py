@@ -1,0 +1,41 @@
+"""An evenly sampled array with stationary noise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.core.sky import common_patterns, hellings_downs
+from ptacancel.kernel.generators import null_space
+
+
+@dataclass(frozen=True)
+class IdealArray:
+    """Spectra have a row per frequency; `noise` and `transfer` have a column per pulsar."""
+
+    directions: np.ndarray
+    span: float
+    frequencies: np.ndarray
+    widths: np.ndarray  # of each frequency's share of an integral
+    transfer: np.ndarray  # rho
+    noise: np.ndarray  # P_zeta
+    clock: np.ndarray  # P_C
+    ephemeris: np.ndarray  # of each axis of e
+    strain: np.ndarray  # S_h of the background
+
+    def response(self, diagonal: float = 1.0) -> np.ndarray:
+        """Theta rho^2 at each frequency."""
+        pairs = self.transfer[:, :, None] * self.transfer[:, None, :]
+        return hellings_downs(self.directions, diagonal) * pairs
+
+    def signal(self, diagonal: float = 1.0) -> np.ndarray:
+        """Theta P_h at each frequency (Eqs. HSpectra and Ph)."""
+        return self.response(diagonal) * self.strain[:, None, None]
+
+    def kernel_inverse_noise(self) -> np.ndarray:
+        """The inverse noise matrix after cancelling, at each frequency."""
+        kernel = null_space(common_patterns(self.directions))
+        return kernel @ np.linalg.inv(kernel.T @ (self.noise[:, :, None] * kernel)) @ kernel.T
+
+    def integral(self, integrand: np.ndarray) -> np.ndarray:
+        """T times the integral over negative and positive frequencies."""
+        return 2 * self.span * np.tensordot(self.widths, integrand, 1)
