@@ -1,0 +1,94 @@
+"""The commands: what each does, which options it takes, and an example of it."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Command:
+    """Its job is the function of the same name in a module of `ptacancel.pipeline.jobs`."""
+
+    name: str
+    summary: str
+    example: str
+    groups: tuple[str, ...] = ("data",)
+    module: str = ""
+
+    @property
+    def function(self) -> str:
+        return self.name.replace("-", "_")
+
+
+COMMANDS = (
+    Command(
+        "run",
+        "Do all five analyses and write report.html.",
+        "run sample_data -o out",
+        ("data", "kernel", "series", "combine", "band", "sensitivity", "statistics", "xcorr"),
+    ),
+    Command("check", "Find what is wrong with the files before a long run.", "check sample_data"),
+    Command(
+        "kernel",
+        "Find the weights that cancel, from timing files or a table of positions.",
+        "kernel sample_data --basis circular",
+        ("data", "kernel"),
+    ),
+    Command(
+        "combine",
+        "Form the combinations I(t) that are free of clock and ephemeris noise.",
+        "combine sample_data --cleaned -o out",
+        ("data", "kernel", "series", "combine"),
+    ),
+    Command(
+        "reconstruct",
+        "Reconstruct the clock error and the ephemeris error.",
+        "reconstruct sample_data -o out",
+        ("data", "series"),
+    ),
+    Command(
+        "sensitivity",
+        "Give sensitivity curves with and without cancelling.",
+        "sensitivity sample_data --gw-log10-amp -14",
+        ("data", "band", "sensitivity"),
+    ),
+    Command(
+        "xcorr-snr",
+        "Give a background's cross-correlation S/N with and without cancelling.",
+        "xcorr-snr sample_data --nulls 1000 --json",
+        ("data", "statistics", "xcorr"),
+        module="xcorr",
+    ),
+    Command(
+        "search",
+        "Search for single sources with and without cancelling.",
+        "search sample_data --gw-log10-amp -14",
+        ("data", "band"),
+    ),
+    Command(
+        "compare",
+        "Show how the results depend on the ephemeris and the timescale.",
+        "compare sample_data --ephem DE440 --ephem DE421",
+        ("data", "series", "statistics"),
+    ),
+    Command(
+        "ingest", "Write feather files that enterprise opens.", "ingest sample_data -o feathers"
+    ),
+    Command(
+        "fit-noise", "Fit each pulsar's white, red and DM noise.", "fit-noise sample_data -o fit"
+    ),
+    Command(
+        "simulate", "Simulate par and tim files, with the truth.", "simulate --seed 3 -o sim", ()
+    ),
+    Command(
+        "forecast",
+        "Forecast sensitivity and S/N from positions and spectra in a config.",
+        "forecast -c configs/forecast.yaml",
+        (),
+    ),
+    Command("paper", "Redo the paper's figures and numbers.", "paper -c configs/paper.yaml", ()),
+    Command("init", "Write a commented config for a folder.", "init sample_data -o project"),
+    Command(
+        "fetch",
+        "Save the clock files and ephemerides that an offline server will need.",
+        "fetch sample_data -o clocks",
+    ),
+)

@@ -1,0 +1,82 @@
+"""The entry point. It imports nothing numerical until a command runs."""
+
+import functools
+import importlib
+import signal
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ptacancel.cli.commands import COMMANDS, Command
+from ptacancel.cli.options import options_for
+from ptacancel.core.errors import PtacancelError, UsageError
+from ptacancel.core.version import __version__
+from ptacancel.pipeline.settings import Settings, resolve_settings
+
+
+@click.group(
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: ptacancel run sample_data -o out",
+)
+@click.version_option(__version__, prog_name="ptacancel")
+def main() -> None:
+    """Cancel clock and ephemeris noise in a pulsar timing array.
+
+    INPUT is a folder, or par, feather or HDF5 files. The exit status is 0 when done, 1 for bad
+    data or a failed run, and 2 for wrong usage.
+    """
+
+
+def _invoke(command: Command, config: Path | None, **flags: Any) -> None:
+    given = {name: value for name, value in flags.items() if value not in (None, ())}
+    if command.name == "init":
+        given.setdefault("output", ".")
+    previous = signal.signal(
+        signal.SIGTERM, signal.default_int_handler
+    )  # so staged files are removed
+    try:
+        _run(command, resolve_settings(config, given))
+    except UsageError as error:
+        raise click.UsageError(str(error)) from error
+    except PtacancelError as error:
+        raise click.ClickException(str(error)) from error
+    except MemoryError as error:
+        raise click.ClickException("Out of memory. Lower --jobs, or raise --grid-step.") from error
+    except OSError as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise click.ClickException(f"{error}. Earlier results are unchanged.") from error
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _run(command: Command, settings: Settings) -> None:
+    from ptacancel.cli.messages import announce, logging_to_terminal
+    from ptacancel.pipeline.session import Session
+
+    if settings.forecast and not settings.inputs and command.name in ("sensitivity", "xcorr-snr"):
+        command = next(other for other in COMMANDS if other.name == "forecast")
+    module = importlib.import_module(
+        f"ptacancel.pipeline.jobs.{command.module or command.function}"
+    )
+    session = Session(settings)
+    with logging_to_terminal(settings), session.workspace.running():
+        result = getattr(module, command.function)(session)
+        written = result.write(settings.output, settings.plots, settings.pdf)
+        announce(result, written, settings)
+    if errors := result.summary.get("errors") if command.name == "check" else None:
+        raise PtacancelError("\n".join(dict.fromkeys(error["message"] for error in errors)))
+
+
+for _command in COMMANDS:
+    main.add_command(
+        click.Command(
+            _command.name,
+            params=options_for(_command.groups),
+            callback=functools.partial(_invoke, _command),
+            help=_command.summary,
+            short_help=_command.summary,
+            epilog=f"\b\nExample:\n  ptacancel {_command.example}",
+        )
+    )

@@ -1,0 +1,55 @@
+"""Flags, made from the fields of `Settings`."""
+
+from dataclasses import Field, fields
+from pathlib import Path
+from typing import Any, Literal, get_args, get_origin
+
+import click
+
+from ptacancel.core.schema import without_none
+from ptacancel.pipeline.settings import Settings
+
+_SHORT = {"output": "-o", "jobs": "-j", "quiet": "-q", "verbose": "-v"}
+_METAVARS = {int: "N", float: "X", str: "TEXT", Path: "PATH"}
+
+
+def flag_name(field: Field) -> str:
+    return f"--{field.name.replace('_', '-')}"
+
+
+def options_for(groups: tuple[str, ...]) -> list[click.Parameter]:
+    """Values stay text here, so that flags and configs are checked by the same code."""
+    config = click.Option(
+        ["-c", "--config"],
+        type=click.Path(path_type=Path),
+        help="YAML file of settings; flags win.",
+    )
+    wanted = [
+        field for field in fields(Settings) if field.metadata["group"] in (*groups, "running")
+    ]
+    inputs = [click.Argument(["inputs"], nargs=-1, type=click.Path(), metavar="[INPUT]...")]
+    return [*(inputs if groups else []), config, *map(_option, wanted)]
+
+
+def _option(field: Field) -> click.Option:
+    kind, flag, doc = without_none(field.type), flag_name(field), field.metadata["doc"]
+    short = [_SHORT[field.name]] if field.name in _SHORT else []
+    if kind is bool:
+        return click.Option([*short, f"{flag}/--no-{flag[2:]}"], default=None, help=doc)
+    multiple = get_origin(kind) is tuple
+    kind = get_args(kind)[0] if multiple else kind
+    details: dict[str, Any] = {"multiple": multiple}
+    if get_origin(kind) is Literal:
+        details["metavar"] = "|".join(get_args(kind))
+        details["shell_complete"] = lambda _, __, typed: [
+            c for c in get_args(kind) if c.startswith(typed)
+        ]
+    else:
+        details |= {"metavar": _METAVARS[kind], "type": click.Path() if kind is Path else str}
+    if field.default not in (None, ()):
+        doc += (
+            f"  [default: {field.default:.4g}]"
+            if kind is float
+            else f"  [default: {field.default}]"
+        )
+    return click.Option([*short, flag], help=doc, **details)

@@ -1,0 +1,98 @@
+"""Plots against frequency."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ptacancel.output.figures import BLUE, GREEN, GREY, NANO, ORANGE, SERIES_LABELS, new_figure
+
+_FREQUENCY = "Frequency (nHz)"
+_MARGINS = {"left": 0.8, "right": 0.15, "bottom": 0.5, "top": 0.35, "hspace": 0.42, "wspace": 0.27}
+
+
+def _curves(axes: Any, data: Table, styles: dict[str, tuple[str, str]], scale: float = 1) -> None:
+    """Logarithmic curves by column, each with a label and a colour. Empty ones are left out."""
+    for name, (label, colour) in styles.items():
+        values = scale * np.asarray(data[name])
+        if np.any(values > 0):
+            axes.loglog(NANO * data["freq"], values, color=colour, label=label, lw=1.3)
+    axes.set_xlabel(_FREQUENCY)
+    axes.xaxis.set_major_formatter("{x:g}")
+    if axes.lines:
+        axes.legend(fontsize=8)
+
+
+def sensitivity(curves: Table) -> Any:
+    figure = new_figure(6.2, margins=_MARGINS)
+    (background, source), (price, level) = figure.subplots(2, 2)
+    plain, kernel = ("no cancelling", ORANGE), ("cancelled", GREEN)
+    blind = ("cancelled, blind", BLUE)
+    _curves(background, curves, {"gwb_standard": plain, "gwb_kernel": kernel, "gwb_blind": blind})
+    background.set(title="Background", ylabel="Characteristic strain")
+    _curves(source, curves, {"cw_standard": plain, "cw_kernel": kernel})
+    source.set(title="Single source, averaged over the sky", ylabel="Characteristic strain")
+    _curves(
+        price, curves, {"gwb_price": ("background", BLUE), "cw_price": ("single source", GREEN)}
+    )
+    price.set(title="Price of cancelling", ylabel="Strain ratio", yscale="linear", ylim=(1, None))
+    noises = {"clock_breakeven": ("clock", BLUE), "ephemeris_breakeven": ("ephemeris axis", GREEN)}
+    _curves(level, curves, noises)
+    level.set(title="Noise above which cancelling pays", ylabel="Spectral density (s$^2$/Hz)")
+    return figure
+
+
+def spectra(powers: Table) -> Any:
+    names = [name for name in SERIES_LABELS if name in powers.colnames]
+    figure = new_figure(2.7, margins=_MARGINS | {"wspace": 0.08})
+    panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
+    for axes, name in zip(panels, names, strict=True):
+        axes.semilogy(
+            NANO * powers["freq"], powers[name], "o", color=BLUE, ms=3.5, label="measured"
+        )
+        axes.semilogy(
+            NANO * powers["freq"], powers[f"{name}_noise"], color=GREY, label="noise alone"
+        )
+        axes.set(title=SERIES_LABELS[name], xlabel=_FREQUENCY)
+    panels[0].set_ylabel("Spectral density (s$^2$/Hz)")
+    panels[0].legend(fontsize=8)
+    return figure
+
+
+def search(scan: Table) -> Any:
+    figure = new_figure(5, margins=_MARGINS | {"hspace": 0.25})
+    panels = figure.subplots(2, sharex=True)
+    titles = {
+        "two_f": "Incoherent statistic",
+        "coherent_two_f": "Coherent statistic, best on the sky",
+    }
+    for axes, (name, title) in zip(panels, titles.items(), strict=True):
+        styles = {f"{name}_standard": ("no cancelling", ORANGE), name: ("cancelled", BLUE)}
+        _curves(axes, scan, styles)
+        axes.set(title=title, ylabel="2F")
+        axes.label_outer()
+    panels[0].plot(NANO * scan["freq"], scan["dof"], ":", color=GREY, label="mean of noise")
+    panels[0].legend(fontsize=8)
+    return figure
+
+
+def forecast(curves: Table) -> Any:
+    """The paper's Figure 2."""
+    figure = new_figure(4.8, 7)
+    axes = figure.subplots()
+    frequencies = NANO * curves["freq"]
+    label = "bounds on one combination"
+    axes.fill_between(
+        frequencies, curves["gamma_min"], curves["gamma_max"], color="0.75", label=label
+    )
+    for name in [name for name in curves.colnames if name.startswith("background")]:
+        label = f"background, A = {curves.meta[name]:g}"
+        axes.plot(frequencies, curves[name], "--", lw=1, label=label)
+    styles = {
+        "single_pulsar": ("one pulsar, nothing cancelled", ORANGE),
+        "combination": ("one five-pulsar combination", "black"),
+        "all_combinations": ("all combinations together", GREEN),
+    }
+    _curves(axes, curves, styles)
+    axes.set_ylabel("Strain sensitivity (Hz$^{-1/2}$)")
+    return figure

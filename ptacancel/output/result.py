@@ -1,0 +1,94 @@
+"""What a job returns, and the files that it becomes."""
+
+import io
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from astropy.table import Column, Table
+
+from ptacancel.core.atomic import write_files
+from ptacancel.core.version import FORMAT_VERSION
+from ptacancel.output.figures import figure_bytes
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass
+class Result:
+    """`summary` is the job's JSON file, `tables` its ECSV files and `arrays` its .npz files.
+
+    Keys are file names without the suffix. Only these three attributes and `write` are public.
+    """
+
+    name: str
+    summary: dict[str, Any]
+    tables: dict[str, Table] = field(default_factory=dict)
+    arrays: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+    figures: dict[str, Callable[[], "Figure"]] = field(default_factory=dict)
+    # Yields further files by name. It runs as they are written, so they need not fit in memory.
+    other_files: Callable[[], Iterable[tuple[str, bytes]]] = tuple
+    lines: list[str] = field(default_factory=list)  # the result in words
+    parts: list["Result"] = field(default_factory=list)  # jobs that this one includes
+    inputs: list[Path] = field(default_factory=list)
+    _images: dict[tuple[str, str], bytes] = field(default_factory=dict, repr=False)
+
+    def write(self, folder: str | Path, plots: bool = True, pdf: bool = False) -> list[Path]:
+        """Write every file, or none if anything fails."""
+        formats = ["png"] * plots + ["pdf"] * pdf
+        return write_files(Path(folder), self._files(formats), self.inputs)
+
+    def image(self, name: str, suffix: str = "png") -> bytes:
+        if (name, suffix) not in self._images:
+            description = json.dumps(self.summary["provenance"])
+            self._images[name, suffix] = figure_bytes(self.figures[name], suffix, description)
+        return self._images[name, suffix]
+
+    def _files(self, formats: list[str]) -> Iterator[tuple[str, bytes]]:
+        for part in self.parts:
+            yield from part._files(formats)
+        stamp = {"format_version": FORMAT_VERSION, "provenance": self.summary["provenance"]}
+        for name in self.figures:
+            yield from ((f"{name}.{suffix}", self.image(name, suffix)) for suffix in formats)
+        for name, arrays in self.arrays.items():
+            buffer = io.BytesIO()
+            np.savez(buffer, about=json.dumps(stamp), **arrays)  # type: ignore[arg-type]
+            yield f"{name}.npz", buffer.getvalue()
+        for name, content in self.tables.items():
+            yield f"{name}.ecsv", ecsv_bytes(content, stamp)
+        if self.name:
+            yield f"{self.name}.json", json_bytes(self.summary)
+        yield from self.other_files()
+
+
+def table(columns: Mapping[str, Any], units: Mapping[str, str] | None = None, **meta: Any) -> Table:
+    units = units or {}
+    made = [Column(values, name, unit=units.get(name)) for name, values in columns.items()]
+    return Table(made, meta=plain(meta))
+
+
+def ecsv_bytes(content: Table, stamp: Mapping[str, Any]) -> bytes:
+    stamped = Table(content, meta={**stamp, **content.meta}, copy=False)
+    text = io.StringIO()
+    stamped.write(text, format="ascii.ecsv")
+    return text.getvalue().encode()
+
+
+def json_bytes(content: Mapping[str, Any]) -> bytes:
+    return (json.dumps(plain(content), indent=2, allow_nan=False) + "\n").encode()
+
+
+def plain(value: Any) -> Any:
+    """Built-in types only, with None for what is not finite."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value

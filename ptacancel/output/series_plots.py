@@ -1,0 +1,111 @@
+"""Plots against time."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ptacancel.output.figures import (
+    BLUE,
+    GREY,
+    NANO,
+    ORANGE,
+    SERIES_LABELS,
+    STATISTIC_COLOURS,
+    band,
+    literal,
+    new_figure,
+    years,
+)
+
+_MOST_PANELS = 5
+_MARGINS = {"left": 0.95, "right": 0.95, "bottom": 0.5, "top": 0.35, "hspace": 0.2}
+
+
+def combinations(series: Table) -> Any:
+    """The best-measured combinations in full, then all of them in units of their errors."""
+    names = [name for name in series.colnames if f"{name}_err" in series.colnames]
+    information = {name: np.nansum(np.asarray(series[f"{name}_err"]) ** -2) for name in names}
+    shown = sorted(
+        sorted(names, key=lambda name: -information[name])[:_MOST_PANELS], key=names.index
+    )
+    ratios = [1.0] * len(shown) + [2.0] * (len(names) > len(shown))
+    figure = new_figure(1.2 + 1.05 * sum(ratios), margins=_MARGINS)
+    panels = figure.subplots(len(ratios), sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    for axes, name in zip(panels, shown, strict=False):
+        band(axes, series["mjd"], series[name], series[f"{name}_err"])
+        axes.set_ylabel(f"{name} (ns)")
+    title = "Combinations"
+    if len(names) > len(shown):
+        title = f"The {len(shown)} best-measured of {len(names)} combinations"
+        pulls = np.array([series[name] / series[f"{name}_err"] for name in names])
+        edges = (*years(series["mjd"])[[0, -1]], len(names) + 0.5, 0.5)
+        image = panels[-1].imshow(
+            pulls,
+            cmap="coolwarm",
+            vmin=-4,
+            vmax=4,
+            aspect="auto",
+            extent=edges,
+            interpolation="none",
+        )
+        panels[-1].set_ylabel("Combination")
+        figure.colorbar(image, panels[-1].inset_axes((1.015, 0, 0.015, 1)), label="I / error")
+    panels[0].set_title(f"{title}, with one-sigma bands")
+    panels[-1].set_xlabel("Year")
+    return figure
+
+
+def reconstruction(series: Table) -> Any:
+    names = [name for name in SERIES_LABELS if name in series.colnames]
+    figure = new_figure(1 + 1.3 * len(names), margins=_MARGINS | {"right": 0.2})
+    panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        band(axes, series["mjd"], series[name], series[f"{name}_err"])
+        axes.set_ylabel(f"{SERIES_LABELS[name]} (ns)")
+    panels[0].set_title("Reconstructed errors, with one-sigma bands")
+    panels[-1].set_xlabel("Year")
+    return figure
+
+
+def comparison(statistics: Table, differences: Table, caption: str) -> Any:
+    """S/N for each choice of references, and the last choice's difference from the first."""
+    names = [name for name in SERIES_LABELS if name in differences.colnames]
+    figure = new_figure(max(4.6, 0.5 * len(statistics)), 10)
+    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.35))
+    axes, rows = left.subplots(), np.arange(len(statistics))
+    for (name, colour), marker in zip(STATISTIC_COLOURS.items(), "osD^", strict=True):
+        if f"{name}_snr" in statistics.colnames:
+            axes.plot(
+                statistics[f"{name}_snr"], rows, marker=marker, color=colour, label=name, lw=1
+            )
+    labels = [f"{literal(row['ephemeris'])}\n{literal(row['timescale'])}" for row in statistics]
+    axes.set_yticks(rows, labels)
+    axes.set(xlabel="Cross-correlation S/N", ylim=(len(rows) - 0.6, -0.4))
+    axes.set_title("Does the S/N depend on the references?")
+    left.legend(loc="outside lower center", ncols=2)
+    last = differences[differences["run"] == differences["run"].max()]
+    panels = right.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    for axes, name in zip(panels, names, strict=True):
+        dates = years(last["mjd"])
+        axes.plot(dates, NANO * last[f"{name}_published"], color=ORANGE, lw=2, label="published")
+        axes.plot(dates, NANO * last[name], ".", color=BLUE, ms=4, label="from the pulsars")
+        axes.set_ylabel(f"{SERIES_LABELS[name]} (ns)")
+    panels[0].set_title(literal(caption, 90))
+    panels[-1].set_xlabel("Year")
+    right.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    return figure
+
+
+def paper_figure_1(series: Table, names: list[str]) -> Any:
+    figure = new_figure(6.5)
+    panels = figure.subplots(3, 2, sharex=True).ravel()
+    elapsed = years(series["mjd"]) - years(series["mjd"][0])
+    for axes, letter, name in zip(panels, "abcdef", [*names, "I"], strict=True):
+        axes.plot(elapsed, NANO * series[name], color=BLUE, lw=3 if name == "I" else 0.4)
+        axes.plot(elapsed, NANO * series[f"{name}_signal"], color="black", lw=1)
+        axes.axhline(0, color=GREY, lw=0.5)
+        axes.set(title=f"({letter}) {literal(name)}", ylabel="Residual (ns)")
+    for axes in panels[-2:]:
+        axes.set_xlabel("Time (years)")
+    return figure

@@ -1,0 +1,97 @@
+"""Plots of the sky and of the array."""
+
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ptacancel.core.sky import unit_vectors
+from ptacancel.output.figures import BLUE, GREY, literal, new_figure, years
+
+_MOST_LABELS = 25
+
+
+def _sky_axes(figure: Any, *place: int) -> Any:
+    """Right ascension grows to the left, with 12 h in the middle."""
+    axes = figure.add_subplot(*place, projection="mollweide")
+    axes.set_xticks(np.radians([-120, -60, 0, 60, 120]), ["20h", "16h", "12h", "8h", "4h"])
+    axes.set_yticks(np.radians([-60, -30, 0, 30, 60]))
+    axes.tick_params(labelsize=7, labelcolor=GREY)
+    axes.grid(alpha=0.3)
+    return axes
+
+
+def _projected(places: Any) -> tuple[np.ndarray, np.ndarray]:
+    return np.radians(180 - np.asarray(places["ra"])), np.radians(np.asarray(places["dec"]))
+
+
+def sky_map(pulsars: Table) -> Any:
+    figure = new_figure(4.4)
+    axes = _sky_axes(figure, 111)
+    x, y = _projected(pulsars)
+    axes.scatter(x, y, marker="*", s=90 if len(x) < 50 else 45, color=BLUE, zorder=3)
+    if len(x) <= _MOST_LABELS:
+        for name, *place in zip(pulsars["pulsar"], x, y, strict=True):
+            axes.annotate(literal(name), place, (5, 4), textcoords="offset points", fontsize=7)
+    axes.set_title(f"{len(x)} pulsars (right ascension and declination, ICRS)", pad=10)
+    return figure
+
+
+def kernel_weights(kernel: Table) -> Any:
+    weights = np.array([kernel[name] for name in kernel.colnames if name.startswith("lambda_")]).T
+    count, combinations = weights.shape
+    figure = new_figure(min(1.6 + 0.16 * count, 13), min(4 + 0.2 * combinations, 8.5))
+    axes = figure.subplots()
+    image = axes.imshow(
+        weights,
+        cmap="RdBu_r",
+        vmin=-1,
+        vmax=1,
+        aspect="auto",
+        extent=(0.5, combinations + 0.5, count - 0.5, -0.5),
+    )
+    _name_rows(axes, list(kernel["pulsar"]))
+    axes.locator_params(axis="x", integer=True, min_n_ticks=1)
+    axes.set_xlabel("Combination")
+    figure.colorbar(image, label="Weight (dimensionless)", aspect=30)
+    return figure
+
+
+def _name_rows(axes: Any, names: list[str]) -> None:
+    rows = range(0, len(names), 1 + len(names) // 121)
+    axes.set_yticks(rows, [literal(names[row]) for row in rows], size=8 if len(names) < 60 else 6.5)
+
+
+def coverage(names: list[str], mjds: list[np.ndarray]) -> Any:
+    figure = new_figure(min(1.2 + 0.16 * len(names), 13))
+    axes = figure.subplots()
+    rows = np.repeat(np.arange(len(names)), [len(days) for days in mjds])
+    axes.plot(years(np.concatenate(mjds)), rows, "|", color=BLUE, markersize=5, mew=0.7)
+    _name_rows(axes, names)
+    axes.set(xlabel="Year", ylim=(len(names) - 0.5, -0.5), title="Days of observing")
+    return figure
+
+
+def sky_values(
+    sky: Table, columns: dict[str, str], label: str, pulsars: Any, shared_scale: bool
+) -> Any:
+    """A map for each column, by its title, with the pulsars marked."""
+    from scipy.spatial import KDTree
+
+    columns = {name: title for name, title in columns.items() if np.isfinite(sky[name]).any()}
+    x, y = np.meshgrid(np.linspace(-np.pi, np.pi, 121), np.linspace(-np.pi / 2, np.pi / 2, 61))
+    centres = unit_vectors(x[1:, 1:] - np.pi / 120, y[1:, 1:] - np.pi / 120)
+    nearest = KDTree(unit_vectors(*_projected(sky))).query(centres)[1]
+    values = np.array([sky[name] for name in columns])
+    limits = (
+        {"vmin": np.nanmin(values), "vmax": np.nanmax(values)} if shared_scale and columns else {}
+    )
+    figure = new_figure(3.1)
+    for index, title in enumerate(columns.values()):
+        axes = _sky_axes(figure, 1, len(columns), index + 1)
+        image = axes.pcolormesh(x, y, values[index][nearest], rasterized=True, **limits)
+        axes.scatter(*_projected(pulsars), marker="*", s=30, color="white", ec="black", lw=0.3)
+        axes.tick_params(axis="x", labelcolor="white")
+        axes.set_title(title)
+        figure.colorbar(image, orientation="horizontal", label=label, shrink=0.8)
+    return figure

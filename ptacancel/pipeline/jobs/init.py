@@ -1,0 +1,60 @@
+"""A commented config for a folder."""
+
+import json
+import os
+import textwrap
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ptacancel.core.errors import PtacancelError, listing
+from ptacancel.output.result import Result
+from ptacancel.pipeline.finishing import finish
+from ptacancel.pipeline.reading import select_inputs, timescale_of
+from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.settings import Settings
+from ptacancel.timing.references import DEFAULT_EPHEMERIS
+
+CONFIG_NAME = "ptacancel.yaml"
+
+
+def init(session: Session) -> Result:
+    settings = session.settings
+    target = settings.output / CONFIG_NAME
+    if target.exists():
+        raise PtacancelError(
+            f"{target} exists already. Remove it, or choose another folder with -o."
+        )
+    selection = select_inputs(settings, session.notes)
+    chosen = {f.name: getattr(settings, f.name) for f in fields(settings)}
+    chosen = {f.name: chosen[f.name] for f in fields(settings) if chosen[f.name] != f.default}
+    chosen["output"] = settings.output / "out"
+    folders = [path / name for path in settings.inputs for name in ("noise", "noisefiles")]
+    if noise := tuple(folder for folder in folders if any(folder.glob("*.json"))):
+        chosen.setdefault("noise", noise)
+    if selection.pairs:
+        chosen.setdefault("ephem", (DEFAULT_EPHEMERIS,))
+        chosen.setdefault("clock", (timescale_of(settings, selection),))
+    names = listing((json.dumps(name)[1:-1] for name in selection.all_names), 6)
+    lines = [
+        *textwrap.wrap(f"# For {names}.", 100, subsequent_indent="# "),
+        f"# Use it with: ptacancel run -c {CONFIG_NAME}",
+        "# Paths are relative to this file. Flags on the command line win over it.",
+    ]
+    for field in fields(Settings):
+        if field.metadata["group"] != "section" and field.name not in ("json", "quiet", "verbose"):
+            value = _as_yaml(chosen.get(field.name, field.default), settings.output)
+            entry = f"{'' if field.name in chosen else '# '}{field.name}: {value}".rstrip()
+            lines += ["", f"# {field.metadata['doc']}", entry]
+    content = "\n".join([*lines, ""]).encode()
+    result = Result("", {"config": CONFIG_NAME}, other_files=lambda: [(CONFIG_NAME, content)])
+    result.lines = [f"Next: ptacancel check -c {target}"]
+    return finish(session, result)
+
+
+def _as_yaml(value: Any, folder: Path) -> str:
+    if isinstance(value, tuple):
+        return f"[{', '.join(_as_yaml(item, folder) for item in value)}]"
+    if isinstance(value, Path) or (isinstance(value, str) and value.endswith(".bsp")):
+        value = os.path.relpath(Path(value).resolve(), folder.resolve())
+    return "" if value is None else json.dumps(value, ensure_ascii=False)

@@ -1,0 +1,136 @@
+"""The correlation statistics under noise values drawn from a posterior chain."""
+
+import dataclasses
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.analysis.correlation.pairs import StandardOverDraws, estimate
+from ptacancel.analysis.correlation.statistics import Correlator
+from ptacancel.array.projector import ReducedArray
+from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.errors import Notes, PtacancelError, listing
+from ptacancel.noise.files import read_chain, split_by_pulsar
+from ptacancel.noise.model import Spectrum
+from ptacancel.noise.terms import term_identity
+from ptacancel.pipeline.preparing import Recipe, Reducer
+from ptacancel.pipeline.session import Session
+
+_COMMON = re.compile(r"(?:gwb?|crn|curn)(?:_[a-z]+)?_(log10_A|gamma)", re.IGNORECASE)
+_FIELDS = {"log10_a": "log10_amplitude", "gamma": "gamma"}
+
+
+@dataclass(frozen=True)
+class Draw:
+    pulsars: dict[str, dict[str, float]]
+    common: dict[str, float]  # fields of the background's spectrum
+
+
+@dataclass(frozen=True)
+class DrawEvaluator:
+    """Red noise is changed in the reduced rows. Any other term needs the TOAs again."""
+
+    recipes: list[Recipe]
+    pulsars: list[ReducedPulsar]
+    reducer: Reducer
+    background: Spectrum
+    cancel: str
+    names: list[str]
+
+    def __call__(self, draws: Sequence[Draw]) -> list[dict[str, dict[str, float]]]:
+        standard, results = None, []
+        for draw in draws:
+            background = dataclasses.replace(self.background, **draw.common)  # type: ignore[arg-type]
+            pulsars = [self._pulsar(index, draw) for index in range(len(self.pulsars))]
+            if self.names == ["standard"]:
+                if standard is None or not self._only_red(draw):
+                    standard = StandardOverDraws(pulsars, background.frequencies)
+                results.append({"standard": standard([p.red for p in pulsars], background)})
+                continue
+            span = self.recipes[0].array_span
+            array = ReducedArray.fold(pulsars, self.reducer.grid, span, self.cancel, background)
+            statistics = map(Correlator(array, background).statistic, self.names)
+            found = (estimate(statistic.amp2, statistic.sigma) for statistic in statistics)
+            results.append(dict(zip(self.names, found, strict=True)))
+        return results
+
+    def _only_red(self, draw: Draw) -> bool:
+        return all(_red_fields(p, draw.pulsars.get(p.name, {})) is not None for p in self.pulsars)
+
+    def _pulsar(self, index: int, draw: Draw) -> ReducedPulsar:
+        pulsar = self.pulsars[index]
+        values = draw.pulsars.get(pulsar.name, {})
+        changes = _red_fields(pulsar, values)
+        if changes is None:
+            return self.reducer.compute(dataclasses.replace(self.recipes[index], overrides=values))[
+                0
+            ]
+        if not changes or pulsar.red is None:
+            return pulsar
+        return dataclasses.replace(pulsar, red=dataclasses.replace(pulsar.red, **changes))  # type: ignore[arg-type]
+
+
+def _red_fields(pulsar: ReducedPulsar, values: dict[str, float]) -> dict[str, float] | None:
+    """The new fields of the red spectrum; None if the values change anything else."""
+    changes = {}
+    for key, value in values.items():
+        kind, label = term_identity(key)
+        if pulsar.red is None or label != "red_noise" or kind not in _FIELDS:
+            return None
+        changes[_FIELDS[kind]] = abs(value) if kind == "gamma" else value
+    return changes
+
+
+def chain_draws(
+    session: Session, names: list[str], notes: Notes
+) -> tuple[DrawEvaluator, np.ndarray, list[Draw]]:
+    """An evaluator, the chosen rows of the chain, and their values."""
+    path, settings = session.settings.chain, session.settings
+    assert path is not None
+    session.other_inputs.append(path)
+    chain = read_chain(path)
+    by_pulsar, shared = split_by_pulsar(chain, session.release.all_names, path, notes)
+    by_pulsar = {name: own for name, own in by_pulsar.items() if name in session.names}
+    common = {
+        _FIELDS[m[1].lower()]: shared.pop(key)
+        for key in list(shared)
+        if (m := _COMMON.fullmatch(key))
+    }
+    if shared:
+        notes.warn(f"{path.name}: these columns are not used: {listing(shared)}")
+    if not (by_pulsar or common):
+        raise PtacancelError(
+            f"{path}: no column is a noise value. Name them as enterprise does, such as "
+            f"{session.names[0]}_red_noise_log10_A and gw_log10_A."
+        )
+    used = [*common.values(), *(column for own in by_pulsar.values() for column in own.values())]
+    if not np.isfinite(used).all():
+        raise PtacancelError(f"{path}: some noise values are not finite. Remove those rows.")
+    rng = np.random.default_rng(settings.seed)
+    rows = np.sort(rng.permutation(len(used[0]))[: settings.draws])
+    draws = [
+        Draw(
+            {name: {k: float(v[row]) for k, v in own.items()} for name, own in by_pulsar.items()},
+            {name: float(column[row]) for name, column in common.items()},
+        )
+        for row in rows
+    ]
+    recipes, pulsars = list(session.recipes), list(session.reduced)
+    # The chain may hold terms that the noise files lack; the first draw supplies them.
+    for index, pulsar in enumerate(pulsars):
+        values = draws[0].pulsars.get(pulsar.name, {})
+        if _red_fields(pulsar, values) is None:
+            recipes[index] = dataclasses.replace(recipes[index], overrides=values)
+    reductions = session.reduce(recipes)
+    for pulsar, findings in reductions:
+        for warning in set(findings.notes.warnings) - set(
+            session.findings[pulsar.name].notes.warnings
+        ):
+            notes.warn(f"{path.name}, {pulsar.name}: {warning}")
+    pulsars = [pulsar for pulsar, _ in reductions]
+    evaluator = DrawEvaluator(
+        recipes, pulsars, session.reducer, session.common, settings.cancel, names
+    )
+    return evaluator, rows, draws

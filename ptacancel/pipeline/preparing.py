@@ -1,0 +1,125 @@
+"""The work done for each pulsar on its TOAs: noise, clipping and the cached reduction."""
+
+import dataclasses
+import io
+import json
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ptacancel.array.grid import Grid
+from ptacancel.array.reduction import ReducedPulsar, reduce_pulsar
+from ptacancel.core.constants import DAY
+from ptacancel.core.errors import Notes, listing
+from ptacancel.core.pulsar import Pulsar
+from ptacancel.noise.building import build_noise, with_dm_units
+from ptacancel.noise.model import NoiseModel, Spectrum
+from ptacancel.noise.outliers import find_outliers
+from ptacancel.noise.terms import merged, own_keys
+from ptacancel.running.cache import Cache, code_digest, key_of
+from ptacancel.timing.cached import library_versions
+from ptacancel.timing.entry import Entry
+
+
+@dataclass
+class Findings:
+    """What preparing a pulsar turned up."""
+
+    notes: Notes = field(default_factory=Notes)
+    clipped: list[dict[str, Any]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A pulsar, and all that decides its noise model."""
+
+    entry: Entry
+    array_span: float
+    replacement: dict[str, Any] | None = None  # from --noise, in place of the pulsar's own
+    overrides: dict[str, float] = field(default_factory=dict)  # from a chain
+    dm_units: str = "auto"
+    clip: float | None = None
+
+    def noise_values(self, pulsar: Pulsar) -> dict[str, Any]:
+        own = own_keys(pulsar.name, pulsar.noise) if self.replacement is None else self.replacement
+        return merged(with_dm_units(own, self.dm_units), self.overrides)
+
+    def prepare(self, planets: bool = False) -> tuple[Pulsar, NoiseModel, Findings]:
+        pulsar, findings = self.entry.load(planets), Findings()
+        values = self.noise_values(pulsar)
+        if not values:
+            findings.notes.warn("no noise model, so the TOA errors are taken as they are")
+        if self.replacement is None:
+            foreign = [key for key in pulsar.noise if not own_keys(pulsar.name, {key: 0})]
+            if foreign:
+                findings.notes.warn(f"embedded noise keys of no pulsar here: {listing(foreign)}")
+        noise = build_noise(pulsar, values, self.array_span, findings.notes)
+        outliers = find_outliers(pulsar, noise, self.clip) if self.clip else {}
+        if outliers:
+            findings.clipped = describe_outliers(pulsar, outliers)
+            dates = listing(f"{toa['mjd']:.3f}" for toa in findings.clipped)
+            findings.notes.warn(f"--clip removed {len(outliers)} TOAs, at MJD {dates}")
+            pulsar = pulsar.select(np.delete(np.arange(len(pulsar.toas)), list(outliers)))
+            noise = build_noise(pulsar, values, self.array_span, findings.notes)
+        return pulsar, noise, findings
+
+
+def describe_outliers(pulsar: Pulsar, outliers: dict[int, float]) -> list[dict[str, Any]]:
+    return [
+        {
+            "mjd": float(pulsar.site_toas[row] / DAY),
+            "radio_frequency": float(pulsar.radio_frequencies[row]),
+            "backend": str(pulsar.backends[row]),
+            "sigma": score,
+        }
+        for row, score in sorted(outliers.items())
+    ]
+
+
+Reduction = tuple[ReducedPulsar, Findings]
+
+
+@dataclass(frozen=True)
+class Reducer:
+    grid: Grid
+    band: float
+    cache: Cache
+
+    def _name(self, recipe: Recipe) -> str:
+        choices = {name: value for name, value in vars(recipe).items() if name != "entry"}
+        code = code_digest("core", "noise", "array", "timing", "pipeline"), library_versions()
+        return f"{key_of(recipe.entry.digest, choices, self.grid, self.band, code)}.reduced"
+
+    def lookup(self, recipe: Recipe) -> Reduction | None:
+        content = self.cache.load(self._name(recipe))
+        return None if content is None else _from_bytes(content)
+
+    def compute(self, recipe: Recipe) -> Reduction:
+        pulsar, noise, findings = recipe.prepare()
+        return reduce_pulsar(pulsar, noise, self.grid, self.band), findings
+
+    def __call__(self, recipe: Recipe) -> Reduction:
+        content = _to_bytes(*self.compute(recipe))
+        self.cache.store(self._name(recipe), content)
+        return _from_bytes(content)  # so that a cold run and a warm one hold the very same arrays
+
+
+def _to_bytes(pulsar: ReducedPulsar, findings: Findings) -> bytes:
+    arrays = {name: value for name, value in vars(pulsar).items() if name != "red"}
+    if pulsar.red:
+        arrays |= {f"red_{name}": value for name, value in vars(pulsar.red).items()}
+    buffer = io.BytesIO()
+    np.savez(buffer, findings=json.dumps(dataclasses.asdict(findings)), **arrays)
+    return buffer.getvalue()
+
+
+def _from_bytes(content: bytes) -> Reduction:
+    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
+        values = {name: array if array.ndim else array.item() for name, array in stored.items()}
+    findings = json.loads(values.pop("findings"))
+    red = {name[4:]: values.pop(name) for name in list(values) if name.startswith("red_")}
+    return (
+        ReducedPulsar(**values, red=Spectrum(**red) if red else None),
+        Findings(Notes(**findings["notes"]), findings["clipped"]),
+    )

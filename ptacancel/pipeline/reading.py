@@ -1,0 +1,125 @@
+"""From the inputs to one entry for each pulsar, timed against the same references."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ptacancel.core.errors import Notes, PtacancelError, UsageError, listing
+from ptacancel.pipeline.settings import Settings, only
+from ptacancel.pipeline.workspace import Workspace, log
+from ptacancel.timing.cached import Timer
+from ptacancel.timing.discovery import Source, find_sources
+from ptacancel.timing.entry import Entry, stored_entry
+from ptacancel.timing.parfile import read_par
+from ptacancel.timing.references import (
+    DEFAULT_EPHEMERIS,
+    ReferenceFiles,
+    ephemeris_name,
+    newest_timescale,
+    require_timescale,
+)
+from ptacancel.timing.roster import (
+    check_clock_coverage,
+    chosen_names,
+    common_reference,
+    distinct_pulsars,
+)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The chosen inputs, before any is timed."""
+
+    all_names: list[str]
+    pairs: dict[Source, str]  # with each par file's timescale
+    stored: list[Entry]
+    failures: dict[Path, PtacancelError]
+
+
+@dataclass(frozen=True)
+class Release:
+    entries: list[Entry]
+    all_names: list[str]  # those left out too
+    ephemeris: str | None
+    timescale: str | None
+
+
+def reference_files(settings: Settings) -> ReferenceFiles:
+    return ReferenceFiles(settings.clock_dir and settings.clock_dir.absolute(), settings.offline)
+
+
+def select_inputs(settings: Settings, notes: Notes) -> Selection:
+    if not settings.inputs:
+        raise UsageError("No input. Name a folder or files, or a config that has 'inputs'.")
+    names, clocks, stored, failures = {}, {}, [], {}
+    for found in find_sources(settings.inputs, notes):
+        source = Source(found.path.absolute(), found.tim and found.tim.absolute())
+        try:
+            if source.tim:
+                par = read_par(source.path)
+                names[source], clocks[source] = par.name, par.value("CLK", "CLOCK")
+            else:
+                stored.append(stored_entry(source))
+                names[source] = stored[-1].name
+        except PtacancelError as error:
+            names[source], failures[source] = source.label, error
+    all_names = sorted(set(names.values()))
+    chosen = chosen_names(all_names, settings.pulsars, settings.exclude)
+    if left_out := sorted(set(all_names) - chosen):
+        notes.adapt(f"left out on request: {listing(left_out)}")
+    return Selection(
+        all_names,
+        {source: clock for source, clock in clocks.items() if names[source] in chosen},
+        [entry for entry in stored if entry.name in chosen],
+        {source.path: error for source, error in failures.items() if names[source] in chosen},
+    )
+
+
+def timescale_of(settings: Settings, selection: Selection) -> str:
+    asked = only(settings.clock, "--clock")
+    return require_timescale(asked) if asked else newest_timescale(selection.pairs.values())
+
+
+def time_inputs(
+    settings: Settings, selection: Selection, workspace: Workspace
+) -> tuple[list[Entry], dict[Path, PtacancelError]]:
+    """Every pulsar that can be read, and the error of each file that cannot."""
+    entries, failures = list(selection.stored), dict(selection.failures)
+    if not selection.pairs:
+        return entries, failures
+    files = reference_files(settings)
+    ephemeris = files.ephemeris(only(settings.ephem, "--ephem") or DEFAULT_EPHEMERIS)
+    timer = Timer(ephemeris, timescale_of(settings, selection), files, workspace.cache)
+    found = {source: timer.lookup(source) for source in selection.pairs}
+    entries += filter(None, found.values())
+    # The largest go first, so that no worker is left alone with one at the end.
+    waiting = sorted((s for s, entry in found.items() if not entry), key=_size, reverse=True)
+    if waiting:
+        log.info(
+            "Timing %d pulsars with PINT (%d are cached)", len(waiting), len(found) - len(waiting)
+        )
+        outcomes = workspace.executor.attempt(timer.time, waiting, "Timing")
+        for source, outcome in zip(waiting, outcomes, strict=True):
+            if isinstance(outcome, PtacancelError):
+                failures[source.path] = outcome
+            else:
+                entries.append(outcome)
+    return sorted(entries, key=lambda entry: entry.source.path), failures
+
+
+def _size(source: Source) -> int:
+    return source.tim.stat().st_size if source.tim and source.tim.exists() else 0
+
+
+def assemble(
+    settings: Settings, entries: list[Entry], all_names: list[str], notes: Notes
+) -> Release:
+    entries = distinct_pulsars(entries, notes)
+    ephemeris, timescale = only(settings.ephem, "--ephem"), only(settings.clock, "--clock")
+    release = Release(
+        entries,
+        all_names,
+        common_reference(entries, "ephemeris", ephemeris and ephemeris_name(ephemeris), notes),
+        common_reference(entries, "timescale", timescale and require_timescale(timescale), notes),
+    )
+    check_clock_coverage(entries, settings.allow_clock_extrapolation, notes)
+    return release

@@ -1,0 +1,144 @@
+"""Every option, once: its config key, its flag, its default and its help."""
+
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any, Literal
+
+from ptacancel.core.constants import EPHEMERIS_NAME
+from ptacancel.core.errors import UsageError
+from ptacancel.core.schema import convert_fields, option
+from ptacancel.pipeline.forecast_plan import Forecast
+from ptacancel.simulation.plan import Simulation
+
+DEFAULT_GRID_STEP = 60.0
+StatisticName = Literal["standard", "kernel-optimal", "kernel-blind", "paper-pairs"]
+
+
+def _option(group: str, default: Any, doc: str, *limits: float, **extra: Any) -> Any:
+    return option(default, doc, *limits, group=group, **extra)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A field's group decides which commands offer it as a flag."""
+
+    inputs: tuple[Path, ...] = _option(
+        "argument", (), "Folders, or par, feather or HDF5 files.", alias="input"
+    )
+    output: Path = _option("running", Path("out"), "Folder for the results.", alias="outdir")
+
+    noise: tuple[Path, ...] = _option(
+        "data", (), "Noise dictionary, or a folder of them, in place of the pulsars' own noise."
+    )
+    dm_units: Literal["auto", "enterprise", "temponest"] = _option(
+        "data", "auto", "Units of dm_gp amplitudes; auto takes TempoNest's for par and EPTA files."
+    )
+    ephem: tuple[str, ...] = _option(
+        "data", (), "Ephemeris: a name or a .bsp file (default DE440)."
+    )
+    clock: tuple[str, ...] = _option(
+        "data", (), "Timescale, such as 'TT(BIPM2019)' (default: the par files' newest)."
+    )
+    clock_dir: Path | None = _option("data", None, "Folder of clock files.")
+    allow_clock_extrapolation: bool = _option(
+        "data", False, "Accept TOAs beyond the ends of an observatory's clock file."
+    )
+    pulsars: tuple[str, ...] = _option("data", (), "Use only these pulsars.")
+    exclude: tuple[str, ...] = _option("data", (), "Leave these pulsars out.")
+    clip: float | None = _option("data", None, "Remove outliers beyond this many sigma.", 2, 1e6)
+    grid_step: float | None = _option(
+        "data", None, "Days between grid points (default 60; the cadence if direct).", 1e-3, 1000
+    )
+    resampler: Literal["lsq", "direct"] = _option(
+        "data", "lsq", "Least squares, or the paper's filtering for evenly sampled data."
+    )
+    cancel: Literal["both", "clock", "ephemeris", "none"] = _option(
+        "data", "both", "What to cancel."
+    )
+    gw_log10_amp: float | None = _option("data", None, "Assumed background amplitude.", -30, -10)
+    gw_gamma: float = _option("data", 13 / 3, "The background's spectral index.", 0, 10)
+    gw_freqs: int = _option("data", 14, "Frequencies in the background.", 1, 300)
+
+    basis: Literal["chosen", "circular", "orthogonal"] = _option(
+        "kernel", "chosen", "Which combinations span the kernel."
+    )
+    smoothing: float = _option("series", 1.0, "Multiplies the smoothing penalty.", 0, 1000)
+    cleaned: bool = _option(
+        "series", False, "Also write each pulsar's residuals less the reconstructed noise."
+    )
+    full_covariance: bool = _option(
+        "combine", False, "Also write the covariance between combinations."
+    )
+
+    freq_min: float | None = _option("band", None, "Lowest frequency, in Hz.", 1e-11, 1e-5)
+    freq_max: float | None = _option("band", None, "Highest frequency, in Hz.", 1e-11, 1e-5)
+    n_freqs: int = _option("sensitivity", 200, "Frequencies in the curves.", 2, 10000)
+    map_freq: float | None = _option(
+        "sensitivity", None, "Frequency of the sky map (default: the best).", 1e-11, 1e-5
+    )
+
+    statistics: tuple[StatisticName, ...] = _option("statistics", (), "Compute only these.")
+    bins: int = _option("xcorr", 10, "Bins of angular separation.", 1, 50)
+    nulls: int | None = _option(
+        "xcorr", None, "Draws of each empirical null (default 0; 1000 in run).", 0, 1e7
+    )
+    chain: Path | None = _option("xcorr", None, "Posterior chain of noise values to average over.")
+    draws: int = _option("xcorr", 100, "Rows to draw from the chain.", 1, 1e6)
+    leave_one_out: bool | None = _option(
+        "xcorr", None, "Give each pulsar's influence (default: in run, up to 80 pulsars)."
+    )
+
+    seed: int = _option("running", 0, "Seed of everything random.", 0, 2**63)
+    offline: bool = _option("running", False, "Attempt no download.")
+    jobs: int | None = _option("running", None, "Processes to use (default: all cores).", 1, 4096)
+    scheduler: str | None = _option("running", None, "Address of a Dask scheduler to use instead.")
+    cache_dir: Path | None = _option("running", None, "Cache (default ~/.cache/ptacancel).")
+    plots: bool = _option("running", True, "Save plots as PNG.")
+    pdf: bool = _option("running", False, "Save plots as PDF.")
+    json: bool = _option("running", False, "Print the summary to standard output.")
+    quiet: bool = _option("running", False, "Print errors only.")
+    verbose: bool = _option("running", False, "Print each adaptation and each file written.")
+
+    simulation: Simulation | None = _option("section", None, "What simulate makes.")
+    forecast: Forecast | None = _option("section", None, "What forecast assumes.")
+
+
+def resolve_settings(config: Path | None, given: dict[str, Any]) -> Settings:
+    """A config's values, overridden by those given."""
+    values = _read_config(config) if config else {}
+    return Settings(**values | convert_fields(Settings, given, "option"))
+
+
+def _read_config(path: Path) -> dict[str, Any]:
+    from ptacancel.core.structured import read_yaml  # keeps --help quick
+
+    content = read_yaml(path)
+    if content is None:
+        return {}
+    values = convert_fields(Settings, content, str(path), path.parent)
+    if "ephem" in values:
+        values["ephem"] = tuple(
+            name if EPHEMERIS_NAME.fullmatch(name) else str(path.parent / Path(name).expanduser())
+            for name in values["ephem"]
+        )
+    return values
+
+
+def only(choices: tuple[str, ...], flag: str) -> str | None:
+    if len(set(choices)) > 1:
+        raise UsageError(f"{flag} takes one value here. To try several, use 'ptacancel compare'.")
+    return choices[0] if choices else None
+
+
+def recorded_settings(settings: Settings, groups: tuple[str, ...]) -> dict[str, Any]:
+    """The settings that shape a result. Paths keep only their names, so moving data changes no table."""
+    wanted = [f.name for f in fields(settings) if f.metadata["group"] in groups or f.name == "seed"]
+    return {name: portable(getattr(settings, name)) for name in wanted if name != "clock_dir"}
+
+
+def portable(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [portable(item) for item in value]
+    if hasattr(value, "__dataclass_fields__"):
+        return {name: portable(item) for name, item in vars(value).items()}
+    return value.resolve().name if isinstance(value, Path) else value

@@ -1,0 +1,65 @@
+"""The cache and the executor that a run's settings ask for."""
+
+import contextlib
+import logging
+import tempfile
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+
+from ptacancel.core.errors import PtacancelError
+from ptacancel.pipeline.settings import Settings
+from ptacancel.running.cache import Cache, default_cache_folder
+from ptacancel.running.executor import (
+    DaskExecutor,
+    Executor,
+    LocalExecutor,
+    available_cores,
+    blas_threads,
+)
+
+log = logging.getLogger("ptacancel")
+
+
+class Workspace:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.jobs = settings.jobs or available_cores()
+        self._executor: Executor | None = None
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[None]:
+        """BLAS gets one thread: on matrices this small more are slower, and change the rounding."""
+        try:
+            with blas_threads(1):
+                yield
+        finally:
+            if self._executor is not None:
+                self._executor.close()
+                self._executor = None
+
+    @property
+    def executor(self) -> Executor:
+        if self._executor is None:
+            scheduler, progress = self._settings.scheduler, not self._settings.quiet
+            self._executor = (
+                DaskExecutor(scheduler, progress)
+                if scheduler
+                else LocalExecutor(self.jobs, progress)
+            )
+        return self._executor
+
+    @cached_property
+    def cache(self) -> Cache:
+        folder = (self._settings.cache_dir or default_cache_folder()).absolute()
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError as error:
+            problem = f"The cache {folder} cannot be written ({error.strerror})"
+            if self._settings.scheduler:
+                raise PtacancelError(f"{problem}. Give --cache-dir a shared folder.") from error
+            log.warning("%s, so new work will not be kept. --cache-dir moves it.", problem)
+            self._spare = tempfile.TemporaryDirectory(prefix="ptacancel-")
+            return Cache(Path(self._spare.name), read_only=folder)
+        return Cache(folder)
