@@ -77,7 +77,7 @@ def direct_combination(
 ) -> Combination:
     """Eq. ClokEphemerisfree: the weighted sum of filtered residuals."""
     members = np.flatnonzero(weights)
-    used = [(weights[index], pulsars[index]) for index in members]
+    used = [(weights[index], pulsars[index]) for index in members.tolist()]
     valid = np.all([pulsar.valid for _, pulsar in used], axis=0)
     passed = np.array([weight * pulsar.probes * valid[:, None] for weight, pulsar in used])
     expected = apply_convention(grid.times, valid, _smooth_probes(grid))

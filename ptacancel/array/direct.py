@@ -74,7 +74,7 @@ def resample(pulsar: Pulsar, noise: NoiseModel, grid: Grid) -> Resampled:
     probes = pulsar.after_fit(sinusoids(pulsar.site_toas, grid.smooth_frequencies()))
     return Resampled(
         direction=pulsar.direction,
-        valid=interpolation.any(axis=1),
+        valid=np.count_nonzero(interpolation, axis=1) > 0,
         values=operator @ (pulsar.residuals - noise.delays),
         covariance=slow @ slow.T + sum((factor @ factor.T).toarray() for factor in factors),
         probes=operator @ probes,

@@ -4,10 +4,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ptacancel.core.constants import DAY, MAX_GRID_POINTS, YEAR
 from ptacancel.core.errors import PtacancelError
+from ptacancel.core.splines import cubic_splines
 
 _STEPS_PER_CYCLE = 6  # cubic splines follow such a sinusoid to about a thousandth
 
@@ -47,15 +47,13 @@ class Grid:
         return _STEPS_PER_CYCLE * self.step
 
     def smooth_frequencies(self) -> np.ndarray:
-        """Where leakage is measured: periods of a year and longer, within what the grid resolves."""
+        """Where leakage is measured: periods of a year and up that the grid resolves."""
         shortest = max(YEAR, self.shortest_cancelled_period)
         return 1 / np.geomspace(shortest, max(self.size * self.step, 2 * shortest), 12)
 
     def filter(self, times: np.ndarray) -> np.ndarray:
         """The value of each spline at each time."""
-        knots = np.arange(-3.0, self.size + 3)
-        positions = (times - self.start) / self.step
-        return BSpline.design_matrix(positions, knots, 3, extrapolate=True).toarray()
+        return cubic_splines((times - self.start) / self.step, self.size)
 
     def dense_times(self) -> np.ndarray:
         return np.linspace(self.start, self.times[-1], 3 * self.size)

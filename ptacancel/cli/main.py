@@ -1,6 +1,8 @@
 """The entry point. It imports nothing numerical until a command runs."""
 
+import atexit
 import functools
+import gc
 import importlib
 import signal
 from pathlib import Path
@@ -47,11 +49,21 @@ def _invoke(command: Command, config: Path | None, **flags: Any) -> None:
         if isinstance(error, BrokenPipeError):
             raise
         raise click.ClickException(f"{error}. Earlier results are unchanged.") from error
+    except Exception as error:
+        if flags["verbose"]:
+            raise
+        raise click.ClickException(
+            f"The run failed ({type(error).__name__}: {error}). Try 'ptacancel check' on the same "
+            "inputs; --verbose shows where it happened."
+        ) from error
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
 def _run(command: Command, settings: Settings) -> None:
+    # Collecting as eagerly as Python does by default makes imports and tim files 30 % slower.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)  # and collecting at exit takes half a second
     from ptacancel.cli.messages import announce, logging_to_terminal
     from ptacancel.pipeline.session import Session
 

@@ -13,7 +13,7 @@ def write_files(
 ) -> list[Path]:
     """Stage every file, then move them all into place, in the order given."""
     protected = {path.resolve() for path in inputs}
-    targets = []
+    targets: list[Path] = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".ptacancel-", dir=folder) as staging:

@@ -1,4 +1,4 @@
-"""Three bases of the kernel. Each is a matrix with a row per pulsar and a column per combination."""
+"""Three bases of the kernel, each with a row per pulsar and a column per combination."""
 
 import itertools
 from collections.abc import Iterator

@@ -24,6 +24,10 @@ class Spectrum:
         return cls(harmonics(count, span), log10_amplitude, gamma)
 
     @property
+    def amp2(self) -> float:
+        return 10 ** (2 * self.log10_amplitude)
+
+    @property
     def rms(self) -> np.ndarray:
         return coefficient_rms(self.frequencies, self.log10_amplitude, self.gamma)
 

@@ -1,7 +1,6 @@
 """Find outliers by their studentised residuals."""
 
 import numpy as np
-from scipy.interpolate import BSpline
 
 from ptacancel.core.constants import DAY
 from ptacancel.core.pulsar import Pulsar
@@ -50,6 +49,8 @@ def find_outliers(pulsar: Pulsar, noise: NoiseModel, threshold: float) -> dict[i
 
 
 def _trend(toas: np.ndarray) -> np.ndarray:
+    from scipy.interpolate import BSpline  # slow to import, and most runs clip nothing
+
     days = observing_days(toas)
     knots = [toas[0] - 1]
     for candidate in days[_EPOCHS_PER_KNOT:-_EPOCHS_PER_KNOT:_EPOCHS_PER_KNOT]:

@@ -23,9 +23,7 @@ _STYLE: dict[Any, Any] = {
 }  # fmt: skip
 
 
-def new_figure(
-    height: float, width: float = 8.5, margins: dict[str, float] | None = None
-) -> "Figure":
+def new_figure(height: float, width: float = 8.5, margins: dict[str, float] | None = None) -> Any:
     """Fixed `margins`, in inches, halve the time to draw; without them the layout is solved."""
     from matplotlib.figure import Figure
 

@@ -19,6 +19,7 @@ def _curves(axes: Any, data: Table, styles: dict[str, tuple[str, str]], scale: f
             axes.loglog(NANO * data["freq"], values, color=colour, label=label, lw=1.3)
     axes.set_xlabel(_FREQUENCY)
     axes.xaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()  # they take longer to draw than all the rest
     if axes.lines:
         axes.legend(fontsize=8)
 
@@ -54,6 +55,7 @@ def spectra(powers: Table) -> Any:
             NANO * powers["freq"], powers[f"{name}_noise"], color=GREY, label="noise alone"
         )
         axes.set(title=SERIES_LABELS[name], xlabel=_FREQUENCY)
+        axes.minorticks_off()
     panels[0].set_ylabel("Spectral density (s$^2$/Hz)")
     panels[0].legend(fontsize=8)
     return figure

@@ -9,6 +9,7 @@ from ptacancel.core.sky import unit_vectors
 from ptacancel.output.figures import BLUE, GREY, literal, new_figure, years
 
 _MOST_LABELS = 25
+_MARGINS = {"left": 1.15, "right": 0.3, "bottom": 0.5, "top": 0.35}
 
 
 def _sky_axes(figure: Any, *place: int) -> Any:
@@ -26,7 +27,7 @@ def _projected(places: Any) -> tuple[np.ndarray, np.ndarray]:
 
 
 def sky_map(pulsars: Table) -> Any:
-    figure = new_figure(4.4)
+    figure = new_figure(4.4, margins=_MARGINS | {"left": 0.5, "bottom": 0.1})
     axes = _sky_axes(figure, 111)
     x, y = _projected(pulsars)
     axes.scatter(x, y, marker="*", s=90 if len(x) < 50 else 45, color=BLUE, zorder=3)
@@ -40,7 +41,7 @@ def sky_map(pulsars: Table) -> Any:
 def kernel_weights(kernel: Table) -> Any:
     weights = np.array([kernel[name] for name in kernel.colnames if name.startswith("lambda_")]).T
     count, combinations = weights.shape
-    figure = new_figure(min(1.6 + 0.16 * count, 13), min(4 + 0.2 * combinations, 8.5))
+    figure = new_figure(min(1.6 + 0.16 * count, 13), min(4 + 0.2 * combinations, 8.5), _MARGINS)
     axes = figure.subplots()
     image = axes.imshow(
         weights,
@@ -63,7 +64,7 @@ def _name_rows(axes: Any, names: list[str]) -> None:
 
 
 def coverage(names: list[str], mjds: list[np.ndarray]) -> Any:
-    figure = new_figure(min(1.2 + 0.16 * len(names), 13))
+    figure = new_figure(min(1.2 + 0.16 * len(names), 13), margins=_MARGINS)
     axes = figure.subplots()
     rows = np.repeat(np.arange(len(names)), [len(days) for days in mjds])
     axes.plot(years(np.concatenate(mjds)), rows, "|", color=BLUE, markersize=5, mew=0.7)
@@ -76,17 +77,15 @@ def sky_values(
     sky: Table, columns: dict[str, str], label: str, pulsars: Any, shared_scale: bool
 ) -> Any:
     """A map for each column, by its title, with the pulsars marked."""
-    from scipy.spatial import KDTree
-
     columns = {name: title for name, title in columns.items() if np.isfinite(sky[name]).any()}
     x, y = np.meshgrid(np.linspace(-np.pi, np.pi, 121), np.linspace(-np.pi / 2, np.pi / 2, 61))
     centres = unit_vectors(x[1:, 1:] - np.pi / 120, y[1:, 1:] - np.pi / 120)
-    nearest = KDTree(unit_vectors(*_projected(sky))).query(centres)[1]
+    nearest = np.array([(row @ unit_vectors(*_projected(sky)).T).argmax(axis=1) for row in centres])
     values = np.array([sky[name] for name in columns])
     limits = (
         {"vmin": np.nanmin(values), "vmax": np.nanmax(values)} if shared_scale and columns else {}
     )
-    figure = new_figure(3.1)
+    figure = new_figure(3.1, margins=_MARGINS | {"left": 0.45, "right": 0.1, "bottom": 0.15})
     for index, title in enumerate(columns.values()):
         axes = _sky_axes(figure, 1, len(columns), index + 1)
         image = axes.pcolormesh(x, y, values[index][nearest], rasterized=True, **limits)

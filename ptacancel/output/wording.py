@@ -28,9 +28,7 @@ def _amplitude(statistic: Summary) -> str:
     if _is_evidence(statistic) and statistic["amplitude"]:
         error = statistic["sigma_with_signal"] / (2 * statistic["amplitude"])
         return f"Its amplitude is A = {statistic['amplitude']:.2g} +/- {error:.1g}."
-    if statistic["upper_limit_95"]:
-        return f"The 95 % upper limit is A < {statistic['upper_limit_95']:.2g}."
-    return "These pulsars are too few to limit its amplitude."
+    return f"The 95 % upper limit is A < {statistic['upper_limit_95']:.2g}."
 
 
 def verdict(xcorr: Summary, cancel: str) -> str:
@@ -100,12 +98,20 @@ def describe_common_error(reconstruction: Summary) -> list[str]:
     lines = []
     for kind, found in reconstruction["significance"].items():
         series = ["clock"] if kind == "clock" else ["e_x", "e_y", "e_z"]
-        rms = 1e9 * sum(reconstruction["rms"][name] ** 2 for name in series) ** 0.5
+        rms, noise = (
+            1e9 * sum(reconstruction[key][name] ** 2 for name in series) ** 0.5
+            for key in ("rms", "rms_error")
+        )
         test = f"chi-squared {found['chi2']:.0f} on {found['dof']}, {probability(found['p_value'])}"
         if found["sigma"] >= _EVIDENCE:
-            article = "A" if kind == "clock" else "An"
+            name = (
+                "A clock error, or other monopole"
+                if kind == "clock"
+                else "An ephemeris error, or other dipole"
+            )
             lines.append(
-                f"{article} {kind} error is detected: {rms:.0f} ns rms with noise ({test})."
+                f"{name} noise, is detected ({test}): {rms:.0f} ns rms, where noise alone would "
+                f"give {noise:.0f} ns."
             )
         else:
             lines.append(f"No significant {kind} error is found ({test}).")

@@ -6,7 +6,7 @@ from typing import Any
 from ptacancel.analysis.health import Fit, whitened_fits
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import Notes, listing
+from ptacancel.core.errors import Notes
 from ptacancel.core.version import FORMAT_VERSION, __version__
 from ptacancel.output.result import Result, plain
 from ptacancel.pipeline.session import Session
@@ -33,8 +33,8 @@ def warn_of_misfits(session: Session, fits: list[Fit]) -> None:
     for name, fit in zip(session.names, fits, strict=True):
         if fit.is_wrong:
             session.findings[name].notes.warn(
-                f"its whitened chi-squared is {fit.ratio:.2f} per degree of freedom, so its noise "
-                "model is wrong and the error bars with it; see 'ptacancel check' and 'fit-noise'"
+                f"whitened chi-squared is {fit.ratio:.2f} per degree of freedom, so its noise "
+                "model is wrong; see 'ptacancel check' and 'ptacancel fit-noise'"
             )
 
 
@@ -54,7 +54,7 @@ def _grouped(notes: dict[str, Notes], kind: str) -> list[str]:
             concerned[text].append(name)
     everyone = f"all {len(notes)} pulsars"
     return [
-        f"{everyone if len(names) == len(notes) > 3 else listing(names, len(names))}: {text}"
+        f"{everyone if len(names) == len(notes) > 3 else ', '.join(names)}: {text}"
         for text, names in concerned.items()
     ]
 

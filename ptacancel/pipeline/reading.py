@@ -89,7 +89,8 @@ def time_inputs(
     files = reference_files(settings)
     ephemeris = files.ephemeris(only(settings.ephem, "--ephem") or DEFAULT_EPHEMERIS)
     timer = Timer(ephemeris, timescale_of(settings, selection), files, workspace.cache)
-    found = {source: timer.lookup(source) for source in selection.pairs}
+    sources = list(selection.pairs)
+    found = dict(zip(sources, workspace.side_by_side(timer.lookup, sources), strict=True))
     entries += filter(None, found.values())
     # The largest go first, so that no worker is left alone with one at the end.
     waiting = sorted((s for s, entry in found.items() if not entry), key=_size, reverse=True)

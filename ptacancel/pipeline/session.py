@@ -98,7 +98,7 @@ class Session:
         return Reducer(self.grid, band, self.workspace.cache)
 
     def reduce(self, recipes: Sequence[Recipe]) -> list[Reduction]:
-        found = [self.reducer.lookup(recipe) for recipe in recipes]
+        found = self.workspace.side_by_side(self.reducer.lookup, recipes)
         waiting = [recipe for recipe, hit in zip(recipes, found, strict=True) if hit is None]
         fresh = iter(
             self.workspace.executor.map(self.reducer, waiting, "Reducing") if waiting else ()

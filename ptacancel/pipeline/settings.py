@@ -131,7 +131,7 @@ def only(choices: tuple[str, ...], flag: str) -> str | None:
 
 
 def recorded_settings(settings: Settings, groups: tuple[str, ...]) -> dict[str, Any]:
-    """The settings that shape a result. Paths keep only their names, so moving data changes no table."""
+    """What shapes a result. Paths keep only their names, so moving the data changes no table."""
     wanted = [f.name for f in fields(settings) if f.metadata["group"] in groups or f.name == "seed"]
     return {name: portable(getattr(settings, name)) for name in wanted if name != "clock_dir"}
 

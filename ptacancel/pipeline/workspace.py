@@ -3,7 +3,8 @@
 import contextlib
 import logging
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 
@@ -13,12 +14,15 @@ from ptacancel.running.cache import Cache, default_cache_folder
 from ptacancel.running.executor import (
     DaskExecutor,
     Executor,
+    Item,
     LocalExecutor,
+    Value,
     available_cores,
     blas_threads,
 )
 
 log = logging.getLogger("ptacancel")
+_MOST_THREADS = 4
 
 
 class Workspace:
@@ -37,6 +41,21 @@ class Workspace:
             if self._executor is not None:
                 self._executor.close()
                 self._executor = None
+
+    def side_by_side(
+        self, function: Callable[[Item], Value], items: Sequence[Item], large: bool = False
+    ) -> list[Value]:
+        """For steps in this process that release the GIL, such as hashing and linear algebra.
+
+        `large` ones run in turn, to save memory, and share the cores through BLAS instead.
+        """
+        if large:
+            with blas_threads(available_cores()):
+                return list(map(function, items))
+        if self.jobs == 1 or len(items) == 1:
+            return list(map(function, items))
+        with ThreadPoolExecutor(min(self.jobs, _MOST_THREADS)) as pool:
+            return list(pool.map(function, items))
 
     @property
     def executor(self) -> Executor:

@@ -51,15 +51,15 @@ class Cache:
         """The entry, or None if it is absent or damaged."""
         for folder in filter(None, (self.folder, self.read_only)):
             with contextlib.suppress(OSError):
-                stored = (folder / name).read_bytes()
-                content, checksum = stored[:-_CHECKSUM_BYTES], stored[-_CHECKSUM_BYTES:]
+                with (folder / name).open("rb", buffering=0) as file:
+                    checksum, content = file.read(_CHECKSUM_BYTES), file.read()
                 if hashlib.sha256(content).digest() == checksum:
                     return content
         return None
 
     def store(self, name: str, content: bytes) -> None:
         try:
-            write_files(self.folder, [(name, content + hashlib.sha256(content).digest())])
+            write_files(self.folder, [(name, hashlib.sha256(content).digest() + content)])
         except PtacancelError as error:
             raise PtacancelError(f"{error} --cache-dir moves the cache.") from error
 

@@ -121,7 +121,7 @@ class SimulatedArray:
             observed &= (self.dates < start) | (self.dates > start + plan.gap_days * DAY)
         if observed.sum() < 12:
             raise UsageError(
-                f"simulation: {self.names[index]} has under 12 dates. Give more years or fewer gaps."
+                f"simulation: {self.names[index]} has under 12 dates. Add years or drop gaps."
             )
         return (self.dates + strays)[observed]
 

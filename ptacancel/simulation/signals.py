@@ -32,7 +32,7 @@ def smooth_noise(
 ) -> Tones:
     """A power law that is not periodic in the span, with each series' rms exact over `times`."""
     longest = max(np.ptp(times), shortest_period)
-    frequencies = np.sort(np.exp(rng.uniform(*np.log([1 / longest, 1 / shortest_period]), _TONES)))
+    frequencies = np.sort((longest / shortest_period) ** rng.uniform(size=_TONES)) / longest
     shape = np.repeat((frequencies * longest) ** ((1 - gamma) / 2), 2)[:, None]
     amplitudes = shape * rng.normal(size=(2 * _TONES, len(rms)))
     return Tones(frequencies, amplitudes * rms / Tones(frequencies, amplitudes)(times).std(axis=0))

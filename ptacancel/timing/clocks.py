@@ -9,6 +9,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 from astropy.time import Time
+from loguru import logger
 from pint.observatory import Observatory, get_observatory
 from pint.observatory.clock_file import ClockFile
 
@@ -22,6 +23,7 @@ GPS_FILE = "gps2utc.clk"
 
 @functools.cache
 def _site_names() -> dict[str, str]:
+    logger.disable("pint")
     return {
         code.lower(): name
         for name, aliases in Observatory.names_and_aliases().items()
@@ -114,6 +116,7 @@ class Clocks:
 @functools.lru_cache(maxsize=16)
 def _read_clock(text: str, path: Path, placeholder: bool) -> tuple[np.ndarray, np.ndarray]:
     """Dates, and corrections in microseconds."""
+    logger.disable("pint")
     # Downloaded files have no suffix, and tempo's can also start with a comment.
     tempo2 = path.suffix == ".clk" or (path.suffix != ".dat" and _has_tempo2_header(text))
     try:

@@ -9,11 +9,10 @@ from loguru import logger
 from pint.observatory.global_clock_corrections import get_clock_correction_file
 from pint.solar_system_ephemerides import ephemeris_mirrors
 
-logger.disable("pint")
-
 
 @functools.cache
 def download_clock_file(name: str) -> Path | None:
+    logger.disable("pint")
     try:
         with warnings.catch_warnings(action="ignore"):
             return Path(get_clock_correction_file(name))

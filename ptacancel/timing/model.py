@@ -14,12 +14,12 @@ from pint.models.timing_model import AllComponents
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.text import parse_number
 from ptacancel.timing.dialects import SELECTING_KEY
-from ptacancel.timing.parfile import Par
-from ptacancel.timing.unphysical import (
-    extend_troposphere,
+from ptacancel.timing.emulation import (
+    emulate_tempo2,
     hide_negative_terms,
     restore_negative_terms,
 )
+from ptacancel.timing.parfile import Par
 
 
 @functools.cache
@@ -45,7 +45,7 @@ def build_model(par: Par, from_tempo2: bool, notes: Notes) -> tuple[Any, bool]:
             notes.warn(f"PINT ignores the par-file line '{line[1][:80]}'")
     restore_negative_terms(model, negative)
     if from_tempo2:
-        extend_troposphere(model)
+        emulate_tempo2(model, notes)
     for name in sorted(set(model.free_params) - set(model.fittable_params)):
         model[name].frozen = True
         notes.warn(f"PINT cannot fit {name}, so it is held fixed")

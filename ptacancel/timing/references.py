@@ -111,7 +111,9 @@ class ReferenceFiles:
     def _on_disk(self, names: list[str]) -> Path | None:
         if self.clock_dir is not None and not self.clock_dir.is_dir():
             raise PtacancelError(f"--clock-dir {self.clock_dir}: no such folder. Check the path.")
-        roots = filter(None, (self.clock_dir, os.environ.get("PINT_CLOCK_OVERRIDE")))
+        roots = [
+            str(root) for root in (self.clock_dir, os.environ.get("PINT_CLOCK_OVERRIDE")) if root
+        ]
         paths = (Path(r, sub, name) for r in roots for name in names for sub in _CLOCK_SUBFOLDERS)
         return next((path for path in paths if path.is_file()), None)
 

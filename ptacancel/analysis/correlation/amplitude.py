@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy  # its subpackages load on first use
 
 from ptacancel.analysis.correlation.coefficients import REFERENCE_LOG10_AMPLITUDE, templates
 from ptacancel.array.projector import ReducedArray

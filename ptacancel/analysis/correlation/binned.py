@@ -19,12 +19,12 @@ class Binned:
 
 
 def binned_correlations(
-    coefficients: Coefficients, information: np.ndarray, n_bins: int, amp2: float
+    coefficients: Coefficients, information: np.ndarray, n_bins: int, total: np.ndarray
 ) -> Binned:
     """Bins hold equal numbers of pairs, weighted by their uncancelled `information`.
 
-    The errors include the covariance between pairs that cancelling, and a background whose
-    correlated power is `amp2`, bring about.
+    `total` is the coefficients' covariance with the background present, so the errors include
+    the covariance between pairs that it and the cancelling bring about.
     """
     directions, (terms, count) = coefficients.directions, coefficients.values.shape
     first, second = np.triu_indices(count, 1)
@@ -37,7 +37,6 @@ def binned_correlations(
     members = (members + members.mT) / 2
     values = coefficients.values
     excess = values.T @ values - coefficients.null_blocks.sum(axis=0)
-    total = coefficients.null + amp2 / UNIT * coefficients.signal_covariance(coefficients.cross)
     covariance = np.zeros((len(groups), len(groups)))
     for blocks in total.reshape(terms, count, terms, count).transpose(0, 2, 1, 3):
         blocks = np.ascontiguousarray(blocks)

@@ -50,6 +50,17 @@ class GeneratorChannels:
 
 
 @dataclass(frozen=True)
+class SignalCovariance:
+    """The coefficients' covariance with a background present."""
+
+    quiet: np.ndarray  # with no common process at all
+    slope: np.ndarray
+
+    def at(self, amp2: float) -> np.ndarray:
+        return self.quiet + amp2 / UNIT * self.slope
+
+
+@dataclass(frozen=True)
 class Coefficients:
     channels: PulsarChannels | GeneratorChannels
     values: np.ndarray
@@ -95,29 +106,20 @@ class Coefficients:
     def cross(self) -> np.ndarray:
         return hellings_downs(self.directions, diagonal=0)
 
-    def _response_times(self, correlation: np.ndarray) -> np.ndarray:
-        return (self.response.reshape(-1, len(correlation)) @ correlation).reshape(
-            self.response.shape
-        )
-
-    def signal_covariance(self, correlation: np.ndarray) -> np.ndarray:
-        """What a background of unit amplitude and this correlation adds to `null`."""
-        return self._response_times(correlation) @ self.response.T
-
-    def signal_blocks(self, correlation: np.ndarray) -> np.ndarray:
-        """The part of `signal_covariance` between equal terms: (terms, channels, channels)."""
-        shape = (*self.values.shape, -1)
-        return self._response_times(correlation).reshape(shape) @ self.response.reshape(shape).mT
+    def _response_times(self, matrix: np.ndarray) -> np.ndarray:
+        """The response to coefficients that are mixed between pulsars by `matrix`."""
+        return (self.response.reshape(-1, len(matrix)) @ matrix).reshape(self.response.shape)
 
     @cached_property
     def cross_blocks(self) -> np.ndarray:
-        return self.signal_blocks(self.cross)
+        """What a unit background's correlations add between equal terms: (terms, channels^2)."""
+        shape = (*self.values.shape, -1)
+        return self._response_times(self.cross).reshape(shape) @ self.response.reshape(shape).mT
 
-    @cached_property
+    @property
     def null_blocks(self) -> np.ndarray:
         return np.einsum("kikj->kij", self.null.reshape(self.values.shape * 2))
 
-    @cached_property
     def null_factor(self) -> np.ndarray:
         """L with L L^T = `null`, and as many columns as its rank."""
         scales = np.sqrt(np.maximum(np.diag(self.null), 1e-14 * np.diag(self.null).max()))
@@ -125,10 +127,8 @@ class Coefficients:
         lower, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, 1e-9, lower=1, overwrite_a=1)
         return np.tril(lower[:, :rank])[np.argsort(pivots)] * scales[:, None]
 
-    @cached_property
-    def own_power_covariance(self) -> np.ndarray:
-        return self.response @ self.response.T
-
-    @cached_property
-    def background_covariance(self) -> np.ndarray:
-        return self.signal_covariance(hellings_downs(self.directions))
+    def signal(self, assumed_amp2: float) -> SignalCovariance:
+        """`assumed_amp2` is the common power that the noise model already holds."""
+        mixed = self._response_times(np.linalg.cholesky(hellings_downs(self.directions)))
+        quiet = self.null - assumed_amp2 / UNIT * (self.response @ self.response.T)
+        return SignalCovariance(quiet, mixed @ mixed.T)

@@ -31,55 +31,65 @@ def pulsars_needed(name: str, noises: int) -> int:
     return count
 
 
+class Family:
+    """Statistics that share their coefficients, and the weight of each pair of channels."""
+
+    def __init__(self, coefficients: Coefficients, matrix: np.ndarray | None = None) -> None:
+        self.coefficients = coefficients
+        self.matrix = coefficients.cross if matrix is None else matrix
+        self.n_frequencies = len(coefficients.values) // 2
+
+    def statistic(self, name: str, band: np.ndarray | None = None) -> Statistic:
+        """`band` multiplies the weight of each frequency."""
+        band = np.ones(self.n_frequencies) if band is None else band
+        weights = np.repeat(band, 2)[:, None, None] * self.matrix
+        if name == "kernel_blind":
+            weights = self._blinded(weights)
+        return Statistic(self.coefficients, weights)
+
+    @cached_property
+    def _own_power_solver(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
+        """Factors the overlaps between the powers of each pulsar at each frequency."""
+        shape = (self.n_frequencies, 2, len(self.matrix))
+        squares = np.square(self.coefficients.null).reshape(shape * 2)
+        overlaps = squares[:, 0] + squares[:, 1]
+        overlaps = (overlaps[..., 0, :] + overlaps[..., 1, :]).reshape(shape[0] * shape[2], -1)
+        scales = np.sqrt(np.maximum(np.diag(overlaps), np.finfo(float).tiny))
+        # A short pulsar cannot tell neighbouring frequencies apart, hence the ridge.
+        unit = overlaps / scales / scales[:, None] + 1e-11 * np.eye(len(scales))
+        return scales, scipy.linalg.lu_factor(unit)
+
+    def _blinded(self, weights: np.ndarray) -> np.ndarray:
+        """Less the diagonal that makes the mean blind to every pulsar's own power."""
+        count, active = len(self.matrix), weights.any(axis=(1, 2))
+        rows = self.coefficients.null.reshape(len(weights), count, -1)[active]
+        pulls = np.einsum("kin,kin->n", weights[active] @ rows, rows).reshape(-1, 2, count)
+        scales, factor = self._own_power_solver
+        diagonal = scipy.linalg.lu_solve(factor, pulls.sum(axis=1).ravel() / scales) / scales
+        return weights - np.repeat(diagonal.reshape(-1, count), 2, axis=0)[:, None] * np.eye(count)
+
+
 class Correlator:
     """`array` must hold the background's own power in its noise."""
 
     def __init__(self, array: ReducedArray, background: Spectrum) -> None:
         self.array = array
         self.columns = templates(array, background)
-        self.n_frequencies = len(background.frequencies)
-
-    @cached_property
-    def cancelled(self) -> Coefficients:
-        return Coefficients.of_pulsars(self.array, self.columns)
-
-    def uncancelled(self) -> Coefficients:
-        return Coefficients.of_pulsars(self.array.uncancelled(), self.columns)
+        self._families: dict[str, Family] = {}
 
     def statistic(self, name: str) -> Statistic:
-        if name == "paper_pairs":
-            return self._paper_pairs()
-        coefficients = self.uncancelled() if name == "standard" else self.cancelled
-        return self.in_band(name, coefficients, np.ones(self.n_frequencies))
+        return self.family(name).statistic(name)
 
-    def in_band(self, name: str, coefficients: Coefficients, band: np.ndarray) -> Statistic:
-        """The statistic from the frequencies at which `band` is 1."""
-        weights = np.repeat(band, 2)[:, None, None] * coefficients.cross
-        if name == "kernel_blind":
-            weights = self._blinded(weights)
-        return Statistic(coefficients, weights)
+    def family(self, name: str) -> Family:
+        key = name.partition("_")[0]
+        if key not in self._families and name == "paper_pairs":
+            self._families[key] = self._paper_pairs()
+        elif key not in self._families:
+            array = self.array.uncancelled() if name == "standard" else self.array
+            self._families[key] = Family(Coefficients.of_pulsars(array, self.columns))
+        return self._families[key]
 
-    @cached_property
-    def _own_power_solver(self) -> tuple[np.ndarray, tuple[np.ndarray, bool]]:
-        """Factors the overlaps between the powers of each pulsar at each frequency."""
-        shape = (self.n_frequencies, 2, len(self.array))
-        overlaps = np.square(self.cancelled.null).reshape(shape * 2).sum(axis=(1, 4))
-        overlaps = overlaps.reshape(shape[0] * shape[2], -1)
-        scales = np.sqrt(np.maximum(np.diag(overlaps), np.finfo(float).tiny))
-        # A short pulsar cannot tell neighbouring frequencies apart, hence the ridge.
-        unit = overlaps / scales / scales[:, None] + 1e-11 * np.eye(len(scales))
-        return scales, scipy.linalg.cho_factor(unit)
-
-    def _blinded(self, weights: np.ndarray) -> np.ndarray:
-        """Less the diagonal that makes the mean blind to every pulsar's own power."""
-        count, active = len(self.array), weights.any(axis=(1, 2))
-        rows = self.cancelled.null.reshape(len(weights), count, -1)[active]
-        pulls = np.einsum("kin,kin->n", weights[active] @ rows, rows).reshape(-1, 2, count)
-        scales, factor = self._own_power_solver
-        diagonal = scipy.linalg.cho_solve(factor, pulls.sum(axis=1).ravel() / scales) / scales
-        return weights - np.repeat(diagonal.reshape(-1, count), 2, axis=0)[:, None] * np.eye(count)
-
-    def _paper_pairs(self) -> Statistic:
+    def _paper_pairs(self) -> Family:
         """Eq. SNRTotal over the circular generators, with pulsars of like span side by side."""
         order = pulsar_quality(self.array).best_first()
         weights = circular_basis(self.array.directions[order], self.array.cancel)[np.argsort(order)]
@@ -89,12 +99,12 @@ class Correlator:
         covariance = disjoint_pair_covariance(coefficients, pairs)
         scales = np.sqrt(np.maximum(covariance.diagonal(), 1e-20 * covariance.diagonal().max()))
         unit = covariance / scales / scales[:, None] + 1e-9 * sparse.eye_array(len(pairs))
-        solution = scipy.sparse.linalg.splu(
+        solution = sparse.linalg.splu(
             unit.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
         ).solve(means / scales)
         matrix = np.zeros((weights.shape[1], weights.shape[1]))
         matrix[tuple(pairs.T)] = solution / scales
-        return Statistic(coefficients, np.tile(matrix + matrix.T, (2 * self.n_frequencies, 1, 1)))
+        return Family(coefficients, matrix + matrix.T)
 
 
 def disjoint_pair_covariance(coefficients: Coefficients, pairs: np.ndarray) -> sparse.csr_array:

@@ -26,14 +26,15 @@ from ptacancel.timing.references import DEFAULT_EPHEMERIS, require_timescale
 
 
 def compare(session: Session) -> Result:
-    """Every run takes the first one's grid, weights and background, so only the references differ."""
+    """Every run takes the first one's grid and background, so only the references differ."""
     notes = Notes()
     sessions = _sessions(session)
     first = sessions[0]
     names, _ = wanted_statistics(first, notes)
     grid, baseline = reconstructed_series(first, None)
     series = series_names(session.settings.cancel)
-    rows, differences = [], []
+    rows: list[dict[str, Any]] = []
+    differences = []
     for number, each in enumerate(sessions):
         each.grid, each.direct_grid = first.grid, grid
         correlator = Correlator(each.folded(first.common), first.common)
@@ -55,7 +56,8 @@ def compare(session: Session) -> Result:
 def _sessions(session: Session) -> list[Session]:
     settings = session.settings
     ephemerides = list(dict.fromkeys(settings.ephem)) or [DEFAULT_EPHEMERIS]
-    clocks = [(name,) for name in dict.fromkeys(map(require_timescale, settings.clock))] or [()]
+    clocks: list[tuple[str, ...]] = [(name,) for name in map(require_timescale, settings.clock)]
+    clocks = list(dict.fromkeys(clocks)) or [()]
     if len(ephemerides) * len(clocks) < 2:
         raise UsageError(
             "Nothing to compare. Give --ephem or --clock more than once, as in "
@@ -101,7 +103,7 @@ def _result(
         columns[f"{name}_{key}"] = [row[name][key] for row in rows]
     spread = {name: np.ptp(columns[f"{name}_snr"]) for name in names}
     moves = ", ".join(f"{name} by {value:.3f}" for name, value in spread.items())
-    summary = {
+    summary: dict[str, Any] = {
         "runs": rows,
         "snr_range": spread,
         "background_log10_amp": first.common.log10_amplitude,

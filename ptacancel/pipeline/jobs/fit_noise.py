@@ -13,7 +13,8 @@ from ptacancel.pipeline.session import Session
 
 def fit_noise(session: Session) -> Result:
     fitted = session.workspace.executor.map(_fit, session.recipes, "Fitting noise")
-    values, errors = {}, {}
+    values: dict[str, float] = {}
+    errors: dict[str, float] = {}
     for name, (fit, findings) in zip(session.names, fitted, strict=True):
         session.findings[name] = findings
         values |= {f"{name}_{key}": value for key, value in fit.values.items()}

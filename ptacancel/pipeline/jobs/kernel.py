@@ -82,8 +82,8 @@ def describe_kernel(
         "sky": partial(sky_plots.sky_map, sky),
     }
     result.lines = [
-        f"Kernel of {len(names)} pulsars, {settings.basis} basis: rank {summary['rank']}, condition "
-        f"number {summary['condition_number']:.3g}, {len(pairs)} disjoint pairs.",
-        f"Hellings-Downs response: {responses.min():.2f} to {responses.max():.2f} of one pulsar's.",
+        f"Kernel of {len(names)} pulsars, {settings.basis} basis: rank {summary['rank']}, "
+        f"condition number {summary['condition_number']:.3g}, {len(pairs)} disjoint pairs.",
+        f"Hellings-Downs power: {responses.min():.2f} to {responses.max():.2f} of one pulsar's.",
     ]
     return finish(session, result, "data", "kernel")

@@ -64,7 +64,7 @@ def reconstruct(session: Session) -> Result:
     summary = {
         **meaning,
         "rms": dict(zip(names, np.sqrt(np.nanmean(found.values**2, axis=1)), strict=True)),
-        "median_error": dict(zip(names, np.nanmedian(found.errors, axis=1), strict=True)),
+        "rms_error": dict(zip(names, np.sqrt(np.nanmean(found.errors**2, axis=1)), strict=True)),
         "background_log10_amp": background and background.log10_amplitude,
         "background_leakage": caveat,
         "convention": convention,

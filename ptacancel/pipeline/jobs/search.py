@@ -23,7 +23,8 @@ def search(session: Session) -> Result:
     limits = frequency_range(session, 1 / session.span, 2 / 3 * session.grid.nyquist)
     frequencies = search_frequencies(session.span, *limits)
     task = partial(search_array, frequencies=frequencies, seed=session.settings.seed)
-    cancelled, plain = task(session.array), task(session.array.uncancelled())
+    arrays = session.array, session.array.uncancelled()
+    cancelled, plain = session.workspace.side_by_side(task, arrays)
     ra, dec = np.degrees(sky_angles(even_directions(SKY_POINTS)))
     scan: dict[str, np.ndarray] = {"freq": frequencies}
     sky = {"ra": ra, "dec": dec}

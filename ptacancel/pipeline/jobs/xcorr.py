@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ptacancel.analysis.correlation.binned import binned_correlations
-from ptacancel.analysis.correlation.coefficients import Coefficients
+from ptacancel.analysis.correlation.binned import Binned
+from ptacancel.analysis.correlation.coefficients import templates
+from ptacancel.analysis.correlation.measurement import FAMILIES, Measurement, measure
 from ptacancel.analysis.correlation.nulls import NullSampler
-from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations, estimate
-from ptacancel.analysis.correlation.quadratic import Statistic
-from ptacancel.analysis.correlation.statistics import STATISTICS, Correlator, pulsars_needed
-from ptacancel.analysis.evidence import gaussian_sigma
+from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations
+from ptacancel.analysis.correlation.statistics import STATISTICS, pulsars_needed
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.kernel.generators import check_sky
 from ptacancel.output import correlation_plots
@@ -22,6 +21,7 @@ from ptacancel.pipeline.finishing import band_statement, finish
 from ptacancel.pipeline.jobs import resampling
 from ptacancel.pipeline.session import Session
 
+_LARGE_ARRAY = 80
 _HEADLINE_ORDER = ("kernel_blind", "paper_pairs", "kernel_optimal", "standard")
 _NOISE_CAVEAT = (
     "The cancelling statistics ignore clock and ephemeris errors exactly for a fixed noise model. "
@@ -56,22 +56,20 @@ def wanted_statistics(session: Session, notes: Notes) -> tuple[list[str], dict[s
 def xcorr_snr(session: Session) -> Result:
     settings, notes = session.settings, Notes()
     names, reasons = wanted_statistics(session, notes)
-    correlator = Correlator(session.array_with_common, session.common)
-    pairs = PairCorrelations.of(
-        correlator.columns, correlator.array.data, correlator.array.directions
-    )
-    result = Result("xcorr", dict.fromkeys(STATISTICS))
-    summary, forms, by_frequency = result.summary, {}, {"freq": session.common.frequencies}
-    for name in names:
-        statistic = correlator.statistic(name)
-        if not statistic.sigma > 0:
-            reasons[name] = "the pulsars overlap too little in time"
-            notes.warn(f"no {name}: {reasons[name]}")
-            continue
-        summary[name] = _measure(statistic, 10 ** (2 * session.common.log10_amplitude))
-        forms[name] = statistic.coefficients.channels, statistic.form
-        if name != "paper_pairs":
-            by_frequency |= _by_frequency(correlator, name, statistic.coefficients)
+    array, background = session.array_with_common, session.common
+    columns = templates(array, background)
+    pairs = PairCorrelations.of(columns, array.data, array.directions)
+    families = [wanted for family in FAMILIES if (wanted := [n for n in family if n in names])]
+    task = partial(measure, array, background, pairs, settings.bins)
+    found = Measurement()
+    for part in session.workspace.side_by_side(task, families, large=len(array) > _LARGE_ARRAY):
+        for name, values in vars(part).items():
+            getattr(found, name).update(values)
+    result = Result("xcorr", dict.fromkeys(STATISTICS) | found.summaries)
+    summary, forms = result.summary, {n: found.forms[n] for n in STATISTICS if n in found.forms}
+    for name in sorted(set(names) - set(forms)):
+        reasons[name] = "the pulsars overlap too little in time"
+        notes.warn(f"no {name}: {reasons[name]}")
     if not forms:
         raise PtacancelError("These pulsars overlap too little in time to correlate. Add pulsars.")
     for name, reason in reasons.items():
@@ -83,13 +81,14 @@ def xcorr_snr(session: Session) -> Result:
         "single": {name: (pairs.fit([name]) or {}).get(name) for name in PATTERNS},
         "joint": pairs.fit(PATTERNS),
     }
-    bins = _binned(session, correlator, pairs, summary[headline]["amp2"], headline != "standard")
-    estimates = table(by_frequency, {"freq": "Hz"})
-    result.tables = {"xcorr_binned": bins, "xcorr_frequencies": estimates}
-    result.figures["xcorr_binned"] = partial(correlation_plots.angular, bins)
-    result.figures["xcorr_frequencies"] = partial(correlation_plots.by_frequency, estimates)
+    if found.binned:
+        bins = _binned_table(found.binned, max(summary[headline]["amp2"], 0) or background.amp2)
+        estimates = table({"freq": background.frequencies, **found.by_frequency}, {"freq": "Hz"})
+        result.tables = {"xcorr_binned": bins, "xcorr_frequencies": estimates}
+        result.figures["xcorr_binned"] = partial(correlation_plots.angular, bins)
+        result.figures["xcorr_frequencies"] = partial(correlation_plots.by_frequency, estimates)
     if settings.nulls:
-        sampler = NullSampler(correlator.array, correlator.columns, forms, settings.seed)
+        sampler = NullSampler(array, columns, forms, settings.seed)
         resampling.add_nulls(session, result, sampler)
     if settings.leave_one_out:
         resampling.add_influence(session, result, headline, notes)
@@ -100,27 +99,6 @@ def xcorr_snr(session: Session) -> Result:
     summary["cancelled_band"] = band_statement(session.grid)
     result.lines = [*describe_correlation(summary), summary["verdict"]]
     return finish(session, result, "data", "statistics", "xcorr", own=notes)
-
-
-def _measure(statistic: Statistic, assumed_amp2: float) -> dict[str, Any]:
-    moments, p_value = statistic.with_signal(assumed_amp2), statistic.p_value()
-    return estimate(statistic.amp2, statistic.sigma) | {
-        "amplitude": np.sqrt(statistic.amp2) if statistic.amp2 > 0 else None,
-        "sigma_with_signal": moments.sigma(statistic.amp2),
-        "upper_limit_95": moments.upper_limit(statistic.amp2),
-        "p_value": p_value,
-        "gaussian_sigma": gaussian_sigma(p_value),
-    }
-
-
-def _by_frequency(
-    correlator: Correlator, name: str, coefficients: Coefficients
-) -> dict[str, np.ndarray]:
-    bands = (
-        correlator.in_band(name, coefficients, row) for row in np.eye(correlator.n_frequencies)
-    )
-    amp2, sigma = np.array([(band.amp2, band.sigma) for band in bands]).T
-    return {f"{name}_amp2": amp2, f"{name}_sigma": sigma, f"{name}_snr": amp2 / sigma}
 
 
 def _background(session: Session) -> dict[str, Any]:
@@ -153,21 +131,12 @@ def _price_and_gain(summary: dict[str, Any], headline: str) -> dict[str, Any]:
     return {"price": price, "gain": gain}
 
 
-def _binned(
-    session: Session, correlator: Correlator, pairs: PairCorrelations, amp2: float, cancelled: bool
-) -> Table:
-    # The correlated power cannot pass the common power that the noise model holds.
-    assumed = 10 ** (2 * session.common.log10_amplitude)
-    amp2 = max(amp2, 0) or assumed
+def _binned_table(binned: dict[str, Binned], amp2: float) -> Table:
+    """The expected curves are drawn for `amp2`."""
     columns: dict[str, np.ndarray] = {}
-    covariances = {}
-    for kind in ("standard", "kernel")[: 1 + cancelled]:
-        coefficients = correlator.cancelled if kind == "kernel" else correlator.uncancelled()
-        bins = binned_correlations(
-            coefficients, pairs.information, session.settings.bins, min(amp2, assumed)
-        )
+    for kind, bins in binned.items():
         columns |= {"angle": bins.angles, "n_pairs": bins.pairs, kind: bins.correlation}
         columns[f"{kind}_err"] = np.sqrt(np.diag(bins.covariance))
         columns[f"{kind}_expected"] = amp2 * bins.shape
-        covariances[f"{kind}_covariance"] = bins.covariance
+    covariances = {f"{kind}_covariance": bins.covariance for kind, bins in binned.items()}
     return table(columns, {"angle": "deg"}, amp2=amp2, **covariances)

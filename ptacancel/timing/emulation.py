@@ -1,8 +1,8 @@
-"""Unphysical inputs that tempo2 computes with and PINT refuses or zeroes.
+"""Make PINT compute what tempo2 does, where the two differ in more than a par file can say.
 
-Linear fits leave negative Shapiro terms in par files, and simulations put TOAs below the
-horizon. The published TOAs hold what tempo2 made of those, so PINT is made to do the same.
-This relies on PINT's internals; tests/test_par_dialects.py guards it.
+Linear fits leave negative Shapiro terms in par files, simulations put TOAs below the horizon,
+and tempo2's ELL1 orbit is a shorter series. The published files hold what tempo2 made of those.
+This relies on PINT's internals; tests/test_par_dialects.py and tests/real_data guard it.
 """
 
 import functools
@@ -50,7 +50,19 @@ def _shapiro_delay(orbit: Any) -> Any:
     return -2 * orbit.TM2() * np.log(distance - orbit.SINI * height)
 
 
-def extend_troposphere(model: Any) -> None:
-    """Carry the mapping function below the horizon, where it reaches tens of microseconds."""
+def emulate_tempo2(model: Any, notes: Notes) -> None:
     if troposphere := model.components.get("TroposphereDelay"):
+        # Below the horizon the mapping function reaches tens of microseconds.
         troposphere._validate_altitudes = lambda altitudes: np.ones(len(altitudes), bool)
+    if model.BINARY.value in ("ELL1", "ELL1H"):
+        orbit = model.binary_instance
+        orbit.d_delayR_da1 = functools.partial(_first_order_orbit, orbit)
+        orbit.d_d_delayR_dPhi_da1 = lambda: np.cos(orbit.Phi())
+        orbit.d_dd_delayR_dPhi_da1 = lambda: -np.sin(orbit.Phi())
+        notes.adapt("the ELL1 orbit is cut at first order in eccentricity, as in tempo2")
+
+
+def _first_order_orbit(orbit: Any) -> Any:
+    """Lange et al. (2001), Eq. A6, per unit of the projected semi-major axis."""
+    phase = orbit.Phi()
+    return np.sin(phase) + (orbit.eps2() * np.sin(2 * phase) - orbit.eps1() * np.cos(2 * phase)) / 2
