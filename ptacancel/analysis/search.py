@@ -11,7 +11,7 @@ from ptacancel.core.sky import antenna_patterns, even_directions, normalised
 SKY_POINTS = 1536  # about five degrees apart
 _OVERSAMPLING = 4
 _CALIBRATION_DRAWS = 200
-_CALIBRATION_TAIL = 0.2
+_CALIBRATION_TAIL = 0.15
 
 
 @dataclass(frozen=True)
@@ -128,25 +128,25 @@ def _peak(
 ) -> Peak:
     """`two_f` has a row per frequency; its first column is the data and the others are noise.
 
-    The number of independent trials is measured on the noise at a moderate threshold. It is
-    carried to the observed one by the rate at which a chi-squared field crosses a level (Davies
-    1987), and cannot pass the number of points searched.
+    A common peak is ranked among those of the noise. For a rare one, the number of independent
+    trials is measured at the tail of the noise, and carried further by the rate at which a
+    chi-squared field crosses a level (Davies 1987). It cannot pass the points searched.
     """
     dof = np.maximum(dof, 1)
     single = chdtrc(dof[:, None], two_f)
     best = np.lexsort((-two_f[:, 0], single[:, 0]))[0]  # 2F breaks ties where p underflows
-    places, draws = single[:, 1:].argmin(axis=0), np.arange(1, two_f.shape[1])
-    typical = np.argsort(single[places, draws])[int(_CALIBRATION_TAIL * len(draws))]
-    reference = places[typical], draws[typical]
+    p_single, rarest = min(float(single[best, 0]), 1 - 1e-12), single[:, 1:].min(axis=0)
+    rank = max(int(np.sum(rarest <= p_single)), int(_CALIBRATION_TAIL * len(rarest)))
+    draw = 1 + np.argsort(rarest)[rank - 1]
+    reference = single[:, draw].argmin(), draw
 
     def crossing_rate(row: int, column: int) -> float:
         level = max(two_f[row, column], dof[row])
         return float((level - dof[row] + 2) / np.sqrt(level)) ** (1 if direction is None else 3)
 
-    trials = np.log1p(-_CALIBRATION_TAIL) / np.log1p(-min(single[reference], 0.999))
+    trials = np.log1p(-rank / (len(rarest) + 1)) / np.log1p(-min(single[reference], 0.999))
     trials *= crossing_rate(best, 0) / crossing_rate(*reference)
     trials = float(np.clip(trials, 1, len(frequencies) * sky_points))
-    p_single = float(single[best, 0])
-    p_value = float(-np.expm1(trials * np.log1p(-min(p_single, 1 - 1e-16))))
+    p_value = float(-np.expm1(trials * np.log1p(-p_single)))
     frequency, peak = float(frequencies[best]), float(two_f[best, 0])
     return Peak(frequency, peak, int(dof[best]), p_single, p_value, trials, direction)

@@ -17,10 +17,13 @@ CONVENTION = (
 )
 _FEWEST_POINTS = 9  # the convention takes seven
 _REACH = 1.5  # grid steps from a TOA
-_PENALTY_IN_ERRORS = 3.0
+# A third difference of this many errors costs one unit of chi-squared. That damps the grid's
+# highest frequency as a second difference of three errors would, and shrinks a period of six
+# steps by 2 %, not 10 %: enough to keep pulls at unit variance under microsecond signals.
+_PENALTY_IN_ERRORS = 7.0
 _MOST_SHRINKAGE = 0.01
 _MOST_DISTORTION = 0.5
-_GAUGE = 1e-4  # pins the offset and slope, which neither data nor penalty see
+_GAUGE = 1e-4  # pins the quadratic, which neither the data nor the penalty see
 
 
 @dataclass(frozen=True)
@@ -69,10 +72,10 @@ def estimator(columns: np.ndarray, grid: Grid, observed: np.ndarray, smoothing: 
         return Estimator(np.zeros_like(observed), np.zeros(shape)[:, 2:], np.zeros(shape))
     compact = triangle(columns)
     probes = _probes(grid)
-    curvature = np.diff(np.eye(grid.n_splines), 2, axis=0)
-    penalty = np.vstack([smoothing * curvature, _GAUGE * np.eye(grid.n_splines)])
+    roughness = np.diff(np.eye(grid.n_splines), 3, axis=0)
+    penalty = np.vstack([smoothing * roughness, _GAUGE * np.eye(grid.n_splines)])
     strengths = [
-        _strength(_own_information(compact, series, grid), probes, curvature, grid, observed)
+        _strength(_own_information(compact, series, grid), probes, roughness, grid, observed)
         for series in range(n_series)
     ]
     factor = triangle(np.vstack([compact, np.kron(np.diag(strengths), penalty)]))
@@ -102,15 +105,17 @@ def _own_information(compact: np.ndarray, series: int, grid: Grid) -> np.ndarray
 
 
 def _strength(
-    own: np.ndarray, probes: np.ndarray, curvature: np.ndarray, grid: Grid, observed: np.ndarray
+    own: np.ndarray, probes: np.ndarray, roughness: np.ndarray, grid: Grid, observed: np.ndarray
 ) -> float:
-    """One over the second difference that costs a unit of chi-squared.
+    """One over the third difference that costs a unit of chi-squared.
 
-    That is three typical errors of a grid point, or more where red noise makes slow signals so
-    hard to measure that they would shrink.
+    It is set by a grid point's typical error, and weakened where red noise makes slow signals
+    so hard to measure that they would shrink.
     """
     per_point = np.median(np.linalg.norm(own, axis=0)[1:-1][observed]) / _PENALTY_IN_ERRORS
-    bends = apply_convention(grid.times, observed, curvature @ probes)
+    bends = apply_convention(
+        grid.times, observed, np.pad(roughness @ probes, ((0, 1), (0, 0)), "edge")
+    )
     information = np.sum((own @ probes) ** 2, axis=0).reshape(-1, 2).sum(axis=1)
     cost = np.sum(bends**2, axis=0).reshape(-1, 2).sum(axis=1)
     per_probe = np.sqrt(_MOST_SHRINKAGE * np.min(information / cost))

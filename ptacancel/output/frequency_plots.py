@@ -36,7 +36,8 @@ def sensitivity(curves: Table) -> Any:
     _curves(
         price, curves, {"gwb_price": ("background", BLUE), "cw_price": ("single source", GREEN)}
     )
-    price.set(title="Price of cancelling", ylabel="Strain ratio", yscale="linear", ylim=(1, None))
+    price.set(title="Price of cancelling", ylabel="Strain ratio", yscale="linear")
+    price.axhline(1, color=GREY, lw=0.5)
     noises = {"clock_breakeven": ("clock", BLUE), "ephemeris_breakeven": ("ephemeris axis", GREEN)}
     _curves(level, curves, noises)
     level.set(title="Noise above which cancelling pays", ylabel="Spectral density (s$^2$/Hz)")

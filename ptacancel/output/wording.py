@@ -59,6 +59,8 @@ def verdict(xcorr: Summary, cancel: str) -> str:
     else:
         hint = ", only a hint of one" if headline["gaussian_sigma"] >= _HINT else ""
         text = f"There is no significant correlated signal after cancelling{hint} ({strength})."
+    if (standard["snr"] or 0) < -_EVIDENCE:
+        text += f" The standard S/N of {standard['snr']:.1f} points to {errors}."
     if name == "kernel_optimal":
         text += " With so few pulsars this leans on the noise model."
     return f"{text} {_amplitude(headline)}"

@@ -108,6 +108,11 @@ def chain_draws(
     used = [*common.values(), *(column for own in by_pulsar.values() for column in own.values())]
     if not np.isfinite(used).all():
         raise PtacancelError(f"{path}: some noise values are not finite. Remove those rows.")
+    for name, (low, high) in (("log10_amplitude", (-30, -10)), ("gamma", (0, 10))):
+        if name in common and not low <= common[name].min() <= common[name].max() <= high:
+            raise PtacancelError(
+                f"{path}: gw_log10_A must be from -30 to -10, and gw_gamma from 0 to 10."
+            )
     rng = np.random.default_rng(settings.seed)
     rows = np.sort(rng.permutation(len(used[0]))[: settings.draws])
     draws = [

@@ -22,7 +22,8 @@ from ptacancel.core.errors import PtacancelError
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 _RESUME = "Finished pulsars are cached and earlier results are unchanged: run the command again."
-_WAIT_FOR_WORKERS = 600.0  # seconds; batch queues take minutes to start them
+_WAIT_FOR_SCHEDULER = 10.0  # seconds
+_WAIT_FOR_WORKERS = 600.0  # batch queues take minutes to start them
 _WAIT_FOR_REPLACEMENT = 15.0
 
 
@@ -81,9 +82,10 @@ class Executor(ABC):
 
 
 def raise_failures(outcomes: Sequence[object]) -> None:
-    messages = [str(outcome) for outcome in outcomes if isinstance(outcome, PtacancelError)]
-    if messages:
-        raise PtacancelError("\n".join(dict.fromkeys(messages)))
+    errors = [outcome for outcome in outcomes if isinstance(outcome, PtacancelError)]
+    if errors:
+        lines = (line for error in errors for line in str(error).splitlines())
+        raise type(errors[0])("\n".join(dict.fromkeys(lines)))
 
 
 def _start_worker() -> None:
@@ -141,7 +143,9 @@ class DaskExecutor(Executor):
                 "--scheduler needs Dask. Install ptacancel with its 'dask' extra."
             ) from error
         try:
-            self._client = distributed.Client(address, timeout=10, set_as_default=False)
+            self._client = distributed.Client(
+                address, timeout=_WAIT_FOR_SCHEDULER, set_as_default=False
+            )
         except (OSError, ValueError) as error:
             raise PtacancelError(
                 f"No Dask scheduler answers at {address}. Check the address, or drop --scheduler."
@@ -162,8 +166,7 @@ class DaskExecutor(Executor):
             }
             deadline = time.monotonic() + _WAIT_FOR_WORKERS
             while pending:
-                with contextlib.suppress(TimeoutError):
-                    distributed.wait(list(pending), timeout=1, return_when="FIRST_COMPLETED")
+                time.sleep(0.05)
                 for future in [future for future in pending if future.done()]:
                     yield pending.pop(future), future.result()
                 if self._client.nthreads():

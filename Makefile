@@ -1,0 +1,52 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.DELETE_ON_ERROR:
+.PHONY: demo test lint validate paper bench sample-data headline clean
+
+demo: $(VENV)/.installed
+	$(BIN)/ptacancel run sample_data --offline -o out/demo
+	@echo "$(CURDIR)/out/demo/report.html"
+
+test: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile
+
+lint: $(VENV)/.installed-test $(VENV)/.installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Every test, the long ones too. It ends with the figures that docs/validation.md quotes.
+validate: $(VENV)/.installed-test
+	$(BIN)/pytest -n 2 --dist loadfile -m ""
+
+paper: $(VENV)/.installed
+	$(BIN)/ptacancel paper -c configs/paper.yaml -o out/paper
+
+# The comparison with enterprise needs SuiteSparse's headers (Debian: libsuitesparse-dev).
+bench: $(VENV)/.installed-test $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks $(BENCHMARKS)
+
+sample-data: $(VENV)/.installed
+	rm -rf sample_data
+	$(BIN)/ptacancel simulate -c configs/sample.yaml -o sample_data
+
+# The README's picture. It needs the NANOGrav 11-year files; see configs/nanograv.yaml.
+headline: $(VENV)/.installed-de421
+	$(BIN)/ptacancel compare -c configs/nanograv.yaml --ephem DE440,DE421 \
+		--clock 'TT(BIPM2019),TT(TAI)' -o out/headline
+	cp out/headline/compare.png docs/compare-ng11.png
+
+clean:
+	rm -rf out
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.installed-%: $(VENV)/.installed
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

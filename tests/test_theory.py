@@ -1,0 +1,147 @@
+"""The paper's closed forms against its printed sums, and against simulation."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from astropy.table import Table
+
+from ptacancel.core.constants import KILOPARSEC, YEAR
+from ptacancel.core.fourier import power_law
+from ptacancel.core.sky import antenna_patterns, even_directions, hellings_downs, random_directions
+from ptacancel.kernel.bases import circular_basis, orthogonal_basis
+from ptacancel.theory import background, single_source
+from ptacancel.theory.array import IdealArray
+from ptacancel.theory.claims import flat_array
+from ptacancel.theory.spectra import amplitude_from_omega, strain_spectrum, transfer
+from tests.support import ROOT, read_json
+
+
+@pytest.fixture
+def array():
+    """Three frequencies of width 1/T, unequal noises, and a background as strong as they are."""
+    rng, ones = np.random.default_rng(5), np.ones(3)
+    noise = rng.uniform(0.5, 2, (3, 12))
+    spectra = {"clock": 0.7 * ones, "ephemeris": 0.4 * ones, "strain": np.array([3, 1, 0.3])}
+    return IdealArray(
+        random_directions(12, rng), 1.0, np.arange(1.0, 4), ones, noise**0, noise, **spectra
+    )
+
+
+@pytest.mark.parametrize("phase", [0.01, 0.5, 3.0, 40.0])
+def test_transfer_is_the_average_over_the_sky(phase):
+    sources, pulsar = even_directions(100_000), np.array([[0.0, 0.6, 0.8]])
+    terms = np.abs(1 - np.exp(-1j * phase * (1 - sources @ pulsar[0]))) ** 2
+    average = np.mean(np.mean(antenna_patterns(pulsar, sources)[:, 0] ** 2, axis=1) * terms)
+    rho = transfer(np.array([phase / (2 * np.pi * KILOPARSEC)]), np.ones(1))
+    assert rho[0, 0] ** 2 == pytest.approx(average, rel=1e-3)
+
+
+def test_spectra_follow_the_fields_conventions():
+    f = np.array([3e-9, 2e-8])
+    residuals = (
+        transfer(f, np.ones(1))[:, 0] ** 2
+        * strain_spectrum(f, 1e-15, 13 / 3)
+        / (2 * np.pi * f) ** 2
+    )
+    np.testing.assert_allclose(residuals, power_law(f, -15, 13 / 3), rtol=1e-5)
+    hubble = 67.4 / 3.0857e19
+    omega = 2 * np.pi**2 / (3 * hubble**2) * (2e-15 / YEAR) ** 2
+    assert amplitude_from_omega(omega, 67.4) == pytest.approx(2e-15, rel=1e-4, abs=0)
+
+
+def test_pair_variance_is_the_printed_sum(array):
+    weights = circular_basis(array.directions)
+    forecast = background.PairForecast(array, weights)
+    one, other = weights[:, forecast.pairs[0]].T
+    theta, signal, noise = hellings_downs(array.directions), array.strain[0], array.noise[0]
+    own, own_bar, cross = one @ theta @ one, other @ theta @ other, one @ theta @ other
+    printed = (
+        (own * own_bar + cross**2) * signal**2
+        + (own * (other**2 @ noise) + own_bar * (one**2 @ noise)) * signal
+        + (one**2 @ noise) * (other**2 @ noise)
+    )
+    assert forecast.variance_spectrum[0, 0] == pytest.approx(printed)
+    assert forecast.mean_spectrum[0, 0] == pytest.approx(cross * signal)
+
+
+def test_pair_means_covariance_and_total_match_simulation(array, measured):
+    weights, rng = circular_basis(array.directions), np.random.default_rng(0)
+    forecast = background.PairForecast(array, weights)
+    factors = np.linalg.cholesky(array.signal() + array.noise[:, None] * np.eye(12))
+    # Fourier amplitudes with <|R|^2> = T P / 2, and Eq. A_FS summed over both signs of f.
+    amplitudes = weights.T @ factors @ (rng.normal(size=(3, 12, 200_000, 2)) @ [0.5, 0.5j])
+    a, b = forecast.pairs.T
+    products = 2 * (amplitudes[:, a] * amplitudes[:, b].conj()).real
+    statistics = np.einsum("fp,fpd->pd", forecast.filters, products)
+    covariance = np.cov(statistics)
+    np.testing.assert_allclose(statistics.mean(axis=1), forecast.snr, atol=0.01)
+    assert (
+        measured(
+            "pair covariance, largest difference", np.abs(covariance - forecast.covariance()).max()
+        )
+        < 0.02
+    )
+    total = np.sqrt(forecast.snr @ np.linalg.solve(covariance, forecast.snr))
+    assert forecast.total_snr() == pytest.approx(total, rel=0.02)
+
+
+def test_large_arrays_get_the_same_total_iteratively(array, monkeypatch):
+    forecast = background.PairForecast(array, circular_basis(array.directions))
+    exact = forecast.total_snr()
+    monkeypatch.setattr(background, "MOST_PAIRS_IN_FULL", 0)
+    assert forecast.total_snr() == pytest.approx(exact, rel=1e-4)
+
+
+def test_raw_pair_is_the_printed_equation(array):
+    array = dataclasses.replace(array, noise=np.full((3, 12), 1.3))
+    clock, own, zeta = 0.7, 0.4, 1.3
+    cross = own * array.directions[0] @ array.directions[1]
+    printed = (
+        2 * clock**2
+        + own**2
+        + cross**2
+        + 2 * own * zeta
+        + (2 * own + 2 * cross + 2 * zeta) * clock
+        + zeta**2
+    )
+    numerator = hellings_downs(array.directions)[0, 1] * array.strain + clock + cross
+    assert background.raw_pair_snr(array)[0][0] == pytest.approx(
+        np.sqrt(2 * np.sum(numerator**2) / printed)
+    )
+
+
+def test_coherent_sensitivity_sums_the_diagonalised_combinations(array):
+    weights = orthogonal_basis(array.directions, array.noise[0])
+    each = np.array([single_source.combination_sensitivity(array, w)[0] for w in weights.T])
+    assert single_source.coherent_sensitivity(array)[0] == pytest.approx(np.sum(each**-2) ** -0.5)
+    equal = flat_array(array.directions)
+    assert (
+        single_source.combination_sensitivity(equal, weights[:, 0])
+        < single_source.sensitivity_bounds(equal)[1]
+    )
+
+
+def test_the_papers_numbers(cli, measured):
+    cli("paper", "-c", ROOT / "configs/paper.yaml", "-o", "out", "--plots")
+    found = read_json("out/paper.json")
+    assert measured("Figure 1, largest error (s)", found["figure_1"]["largest_error"]) < 1e-20
+    assert found["figure_1"]["signal_rms"] > 3e-9
+    assert found["figure_2"]["noise_curves_cross"] == pytest.approx(2.3e-8, rel=0.02)
+    assert found["geometry"]["angular_factor_rms"] == pytest.approx(0.105, abs=0.004)
+    assert found["geometry"]["fraction_below_lower_bound"] == pytest.approx(0.16, abs=0.015)
+    assert found["geometry"]["sensitivity_factor_range"][1] < np.sqrt(2)
+    for count, pairs, blind in ((10, 0.17, 0.41), (45, 0.82, 0.92)):
+        assert found[f"{count}_pulsars"]["paper_pairs_relative_snr"] == pytest.approx(
+            pairs, abs=0.04
+        )
+        assert found[f"{count}_pulsars"]["kernel_blind_relative_snr"] == pytest.approx(
+            blind, abs=0.04
+        )
+
+
+def test_forecast_from_a_config_alone(cli):
+    cli("sensitivity", "-c", ROOT / "configs/forecast.yaml", "-o", "out")
+    curves, found = Table.read("out/forecast.ecsv"), read_json("out/forecast.json")["background"]
+    assert np.all(curves["all_combinations"] < curves["combination"])
+    assert found["pair_snr_rms"] < found["total_snr"] < found["weak_signal_snr"]["kernel_blind"]
