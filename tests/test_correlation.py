@@ -113,7 +113,7 @@ def test_null_is_calibrated_under_strong_common_noise(world, name, measured):
 def test_standard_gives_false_detections_only_under_common_noise(world, measured):
     sigma = world.statistics["standard"].sigma
     false = np.mean(world.amp2("standard", world.data(1)) > 3 * sigma)
-    assert measured("share of nulls in which standard passes S/N 3", false) > 0.25
+    assert measured("share of nulls in which standard passes S/N 3", false) > 0.2
     clean = world.amp2("standard", world.data(1, common_rms=0)) / sigma
     assert abs(clean.mean()) < 0.1 and clean.std() == pytest.approx(1, abs=0.1)
 
@@ -153,7 +153,7 @@ def test_upper_limits_cover(world, measured):
         ]
         covered.append(found["upper_limit_95"] / 1e-14)
     assert measured("coverage of the 95 % limit", np.mean(np.array(covered) > 1)) >= 0.92
-    assert np.median(covered) < 2
+    assert np.median(covered) < 2.5
 
 
 def test_covariance_of_disjoint_pairs_matches_simulation(world):

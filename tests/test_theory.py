@@ -10,6 +10,7 @@ from ptacancel.core.constants import KILOPARSEC, YEAR
 from ptacancel.core.fourier import power_law
 from ptacancel.core.sky import antenna_patterns, even_directions, hellings_downs, random_directions
 from ptacancel.kernel.bases import circular_basis, orthogonal_basis
+from ptacancel.kernel.information import kernel_information
 from ptacancel.theory import background, single_source
 from ptacancel.theory.array import IdealArray
 from ptacancel.theory.claims import flat_array
@@ -131,13 +132,20 @@ def test_the_papers_numbers(cli, measured):
     assert found["geometry"]["angular_factor_rms"] == pytest.approx(0.105, abs=0.004)
     assert found["geometry"]["fraction_below_lower_bound"] == pytest.approx(0.16, abs=0.015)
     assert found["geometry"]["sensitivity_factor_range"][1] < np.sqrt(2)
-    for count, pairs, blind in ((10, 0.17, 0.41), (45, 0.82, 0.92)):
-        assert found[f"{count}_pulsars"]["paper_pairs_relative_snr"] == pytest.approx(
-            pairs, abs=0.04
-        )
-        assert found[f"{count}_pulsars"]["kernel_blind_relative_snr"] == pytest.approx(
-            blind, abs=0.04
-        )
+    # The medians of an independent prototype. Ten pulsars scatter widely from sky to sky.
+    for count, pairs, blind, tolerance in ((10, 0.17, 0.41, 0.05), (45, 0.82, 0.92, 0.02)):
+        medians = found[f"{count}_pulsars"]
+        assert medians["paper_pairs_relative_snr"] == pytest.approx(pairs, abs=tolerance)
+        assert medians["kernel_blind_relative_snr"] == pytest.approx(blind, abs=tolerance)
+
+
+def test_blind_information_is_what_a_fit_of_own_powers_leaves():
+    sky = random_directions(10, np.random.default_rng(1))
+    projector, cross = flat_array(sky).kernel_inverse_noise()[0], hellings_downs(sky, diagonal=0)
+    signal = (projector @ cross @ projector).ravel()
+    own_powers = np.array([np.outer(row, row).ravel() for row in projector]).T
+    (left,) = np.linalg.lstsq(own_powers, signal, rcond=None)[1]
+    assert kernel_information(cross, projector) == pytest.approx((signal @ signal, left))
 
 
 def test_forecast_from_a_config_alone(cli):

@@ -39,8 +39,9 @@ def test_mdc1_from_par_and_tim(data, offline, measured):
                 np.abs(pulsar.after_fit((pulsar.residuals - theirs.load().residuals)[:, None]))
             )
         )
-    # What remains is DE421 against DE414, and the poles of the troposphere's mapping function.
-    assert measured("mdc1: median ns from tempo2, worst pulsar", 1e9 * max(medians)) < 30
+    # tempo2's residuals are against DE414, which cannot be had offline. TOA errors are 100 ns.
+    assert measured("mdc1: median ns from tempo2, typical pulsar", 1e9 * np.median(medians)) < 10
+    assert measured("mdc1: median ns from tempo2, worst pulsar", 1e9 * max(medians)) < 50
 
 
 def test_mdc2_single_source(data, offline, measured):
@@ -80,7 +81,7 @@ def test_ppta_dr3(data, offline, measured):
 
 
 @pytest.mark.parametrize("name", ["B1953+29", "J0557+1551", "J1012-4235"])
-def test_ng15_feather_and_hdf5_reduce_alike(data, name):
+def test_ng15_feather_and_hdf5_reduce_alike(data, name, measured):
     noise = data / "ng15/15yr_wn_dict.json"
     one, other = (
         Analysis(path, noise=noise)._session.array.pulsars[0]
@@ -88,11 +89,11 @@ def test_ng15_feather_and_hdf5_reduce_alike(data, name):
     )
     frequencies = np.array([3e-9, 2e-8])
     np.testing.assert_allclose(one.direction, other.direction, atol=1e-12)
-    np.testing.assert_allclose(
-        one.response(frequencies).T @ one.data,
-        other.response(frequencies).T @ other.data,
-        rtol=1e-6,
-    )
+    ours, theirs = one.response(frequencies), other.response(frequencies)
+    np.testing.assert_allclose(ours.T @ ours, theirs.T @ theirs, atol=1e-3 * np.sum(ours**2))
+    # The two published files differ by up to 5 ns in their residuals.
+    moved = (ours.T @ one.data - theirs.T @ other.data) / np.linalg.norm(ours, axis=0)
+    assert measured(f"ng15: {name}, feather less HDF5 in sigma", np.abs(moved).max()) < 0.01
     assert (one.data @ one.data + one.other_chi2) / one.dof == pytest.approx(1, abs=0.05)
 
 

@@ -20,7 +20,7 @@ from ptacancel.pipeline.session import Session
 from ptacancel.simulation.array import SimulatedArray
 from ptacancel.theory import claims
 
-_SKIES = {"geometry": 20000, 10: 400, 45: 30}
+_SKIES = {"geometry": 20000, 10: 1000, 45: 30}
 
 
 def paper(session: Session) -> Result:

@@ -1,0 +1,1 @@
+"""Speed and memory, side by side with PINT, enterprise and hasasia. Run with `make bench`."""

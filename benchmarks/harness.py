@@ -1,0 +1,64 @@
+"""Run a program, and measure it."""
+
+import os
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+ROOT = Path(__file__).parent.parent
+DATA = Path(os.environ.get("PTACANCEL_TEST_DATA") or ROOT / "../shared/data").resolve()
+NG11 = [DATA / "ng11", "--clock-dir", DATA / "clock", "--clock", "TT(BIPM2019)", "--offline"]
+NG11_MODEL = ["--noise", DATA / "ng11/noise", "--gw-log10-amp", "-15"]
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+
+
+@dataclass(frozen=True)
+class Usage:
+    wall: float
+    cpu: float
+    gigabytes: float  # the peak, summed over the program's processes
+    output: str
+
+
+def python(*arguments: object, environment: dict[str, str] | None = None) -> Usage:
+    before, start, peak = os.times(), time.perf_counter(), 0
+    command = [sys.executable, *map(str, arguments)]
+    process = psutil.Popen(
+        command, stdout=subprocess.PIPE, text=True, cwd=ROOT, env=os.environ | (environment or {})
+    )
+    while True:
+        try:
+            output, _ = process.communicate(timeout=0.05)
+            break
+        except subprocess.TimeoutExpired:
+            peak = max(peak, _resident_bytes(process))
+    if process.returncode:
+        raise RuntimeError(f"{' '.join(command)} failed")
+    wall, after = time.perf_counter() - start, os.times()
+    cpu = (
+        after.children_user + after.children_system - before.children_user - before.children_system
+    )
+    return Usage(wall, cpu, peak / 1e9, output)
+
+
+def _resident_bytes(process: psutil.Process) -> int:
+    try:
+        return sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+    except psutil.NoSuchProcess:
+        return 0
+
+
+def ptacancel(*arguments: object) -> Usage:
+    return python("-m", "ptacancel", *arguments)
+
+
+def report(label: str, value: float, unit: str = "", most: float | None = None) -> None:
+    """Print a figure, with the target that it must not pass."""
+    target = (
+        "" if most is None else f"  (target {most:.3g}: {'met' if value <= most else 'MISSED'})"
+    )
+    print(f"  {label}: {value:.3g} {unit}".rstrip() + target, flush=True)
