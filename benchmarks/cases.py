@@ -2,12 +2,22 @@
 
 import json
 import shutil
-import statistics
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import NG11, NG11_MODEL, ONE_THREAD, ROOT, ptacancel, python, report
+from benchmarks.harness import (
+    NG11,
+    NG11_MODEL,
+    ONE_THREAD,
+    ROOT,
+    Usage,
+    median_of_three,
+    ptacancel,
+    python,
+    report,
+)
 
 FIVE_COMMANDS = ("kernel", "combine", "reconstruct", "sensitivity", "xcorr-snr")
 
@@ -32,19 +42,19 @@ def warm(scratch: Path) -> None:
     ptacancel("kernel", *common)
     walls = {}
     for command in (*FIVE_COMMANDS, "search", "run"):
-        runs = [ptacancel(command, *common) for _ in range(3)]
-        walls[command] = statistics.median(run.wall for run in runs)
+        run = median_of_three(partial(ptacancel, command, *common))
+        walls[command] = run.wall
         report(command, walls[command], "s", 90 if command == "run" else 5)
         report(
             f"{command}, memory",
-            max(run.gigabytes for run in runs),
+            run.gigabytes,
             "GB",
             1 if command == "combine" else 1.5,
         )
     extra = ptacancel("xcorr-snr", *common, "--nulls", 10000).wall - walls["xcorr-snr"]
     report("10,000 draws of each of the three nulls add", extra, "s", 60)
     for flag in ("--help", "--version"):
-        report(flag, statistics.median(ptacancel(flag).wall for _ in range(5)), "s", 0.3)
+        report(flag, median_of_three(partial(ptacancel, flag)).wall, "s", 0.3)
     demo = ptacancel(
         "run", ROOT / "sample_data", "-q", "-o", scratch / "out", "--cache-dir", scratch / "new"
     )
@@ -96,11 +106,18 @@ def ingest(scratch: Path) -> None:
 def enterprise(scratch: Path) -> None:
     """the standard statistic on ingested ng11, against enterprise_extensions, on one core"""
     folder, draws, rng = _ng11_feathers(scratch), 300, np.random.default_rng(0)
-    theirs = python("-m", "benchmarks.enterprise_statistic", folder, environment=ONE_THREAD)
+    theirs = median_of_three(
+        lambda: python("-m", "benchmarks.enterprise_statistic", folder, environment=ONE_THREAD)
+    )
     found = json.loads(theirs.output.splitlines()[-1])
     common = ["xcorr-snr", folder, "--gw-log10-amp", -15, "--statistics", "standard", "--no-plots"]
     common += ["-q", "--json", "-j", 1, "-o", scratch / "out", "--cache-dir", scratch / "cold"]
-    ours = ptacancel(*common)
+
+    def cold() -> Usage:
+        shutil.rmtree(scratch / "cold", ignore_errors=True)
+        return ptacancel(*common)
+
+    ours = median_of_three(cold)
     whole = theirs.wall - found["all_draws"]
     report("enterprise, whole process", whole, "s")
     report("enterprise, without imports and file reading", found["statistic"], "s")

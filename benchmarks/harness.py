@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -50,6 +51,10 @@ def _resident_bytes(process: psutil.Process) -> int:
         return sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
     except psutil.NoSuchProcess:
         return 0
+
+
+def median_of_three(run: Callable[[], Usage]) -> Usage:
+    return sorted((run() for _ in range(3)), key=lambda usage: usage.wall)[1]
 
 
 def ptacancel(*arguments: object) -> Usage:

@@ -76,13 +76,13 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) ->
     cell_times = white.averaging @ (toas - toas[0]) + toas[0]
 
     # Columns that vary within a cell: the timing model, chromatic noise and the data.
-    varying = np.column_stack(
-        [pulsar.design, *(p.factor(toas) for p in chromatic), pulsar.residuals - noise.delays]
-    )
+    factors = (process.factor(toas).T for process in chromatic)
+    varying = np.vstack([pulsar.design.T, *factors, pulsar.residuals - noise.delays]).T
+    means, deviations = white.compress(varying)
     dm_rows = _wideband_rows(pulsar, chromatic, varying.shape[1])
-    rows = np.vstack(
-        [white.means(varying), triangle(np.vstack([white.deviations(varying), dm_rows]))]
-    )
+    deviations, chi2 = _without_pure_noise(np.vstack([deviations, dm_rows]))
+    deviations, more_chi2 = _without_pure_noise(triangle(deviations))
+    rows = np.vstack([means, deviations])
 
     def whitened(at_cells: np.ndarray) -> np.ndarray:
         return np.pad(white.cell_whitening @ at_cells, ((0, len(rows) - len(at_cells)), (0, 0)))
@@ -108,8 +108,14 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) ->
         nodes=nodes,
         dof=dof,
         red=red.spectrum if red else None,
-        **_split_triangle(marginalise(free, random, columns), splines.shape[1], 0.0),
+        **_split_triangle(marginalise(free, random, columns), splines.shape[1], chi2 + more_chi2),
     )
+
+
+def _without_pure_noise(rows: np.ndarray) -> tuple[np.ndarray, float]:
+    """Rows that hold only data may each sum many squares, so they must not pass as unit noise."""
+    modelled = rows[:, :-1].any(axis=1)
+    return rows[modelled], float(np.sum(rows[~modelled, -1] ** 2))
 
 
 def _can_wait(process: Process, band: float) -> bool:

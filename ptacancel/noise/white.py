@@ -6,15 +6,18 @@ and are correlated only where ECORR terms overlap.
 """
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
 from scipy.sparse.csgraph import connected_components
 
 from ptacancel.core.constants import DAY
+from ptacancel.core.linalg import triangle
 from ptacancel.noise.model import NoiseModel
 
 EPOCH_SECONDS = 1.0  # enterprise's and PINT's width of an ECORR epoch
+_BLOCK = 2000
 
 
 def epoch_numbers(times: np.ndarray, width: float = EPOCH_SECONDS) -> np.ndarray:
@@ -35,9 +38,9 @@ def observing_days(times: np.ndarray) -> np.ndarray:
 
 def indicator(labels: np.ndarray) -> sparse.csr_array:
     """A column for each label from zero up; rows labelled -1 are empty."""
-    rows = np.flatnonzero(labels >= 0)
+    columns, ends = labels[labels >= 0], np.append(0, np.cumsum(labels >= 0))
     shape = (len(labels), labels.max(initial=-1) + 1)
-    return sparse.csr_array((np.ones(len(rows)), (rows, labels[rows])), shape=shape)
+    return sparse.csr_array((np.ones(len(columns)), columns, ends), shape=shape)
 
 
 class Cells:
@@ -45,6 +48,7 @@ class Cells:
 
     def __init__(self, times: np.ndarray, jitter_masks: Sequence[np.ndarray]) -> None:
         self.index = epoch_numbers(times)
+        self._arrivals = np.flatnonzero(np.diff(self.index, prepend=-1))
         self.epochs = []  # for each ECORR term, an indicator of its epochs
         for mask in jitter_masks:
             numbers = epoch_numbers(times[mask])
@@ -54,42 +58,62 @@ class Cells:
             labels[mask] = np.where(shared, np.cumsum(shared) - 1, -1)[numbers]
             self.epochs.append(indicator(labels))
             self.index = np.unique(self.index * (len(times) + 1) + labels, return_inverse=True)[1]
-        self.members = indicator(self.index)
         self.first = np.unique(self.index, return_index=True)[1]
+        nothing = sparse.csr_array((len(times), 0))
+        self.cell_epochs = sparse.hstack([nothing, *self.epochs], format="csr")[self.first]
+
+    def blocks(self) -> list[slice]:
+        """Runs of about `_BLOCK` TOAs that split no cell."""
+        starts = self._arrivals[np.unique(self._arrivals // _BLOCK, return_index=True)[1]].tolist()
+        return list(map(slice, starts, [*starts[1:], len(self.index)]))
 
 
 class WhiteNoise:
-    """Whitens columns: `deviations` and `means` stacked have unit covariance."""
-
     def __init__(self, cells: Cells, variances: np.ndarray, jitter_rms: Sequence[float]) -> None:
         self.cells = cells
         self.weights = 1 / variances
-        totals = cells.members.T @ self.weights
-        self._shares = self.weights / totals[cells.index]
-        self.averaging = (cells.members * self._shares[:, None]).T.tocsr()
-        covariance = sparse.diags_array(1 / totals)
-        for epochs, rms in zip(cells.epochs, jitter_rms, strict=True):
-            covariance = covariance + rms**2 * (epochs[cells.first] @ epochs[cells.first].T)
+        self._totals = np.bincount(cells.index, self.weights)
+        self._shares = self.weights / self._totals[cells.index]
+        self.averaging = sparse.csr_array((self._shares, (cells.index, np.arange(len(variances)))))
+        rms = np.repeat(jitter_rms, [epochs.shape[1] for epochs in cells.epochs])
+        jitter = cells.cell_epochs * rms
+        covariance = sparse.diags_array(1 / self._totals) + jitter @ jitter.T
         self.cell_whitening, cell_log_determinant = _inverse_cholesky(covariance.tocsr())
-        self.log_determinant = np.log(variances).sum() + np.log(totals).sum() + cell_log_determinant
-        self._lost_to_jitter = (
-            sparse.diags_array(totals) - self.cell_whitening.T @ self.cell_whitening
+        self.log_determinant = (
+            np.log(variances).sum() + np.log(self._totals).sum() + cell_log_determinant
         )
 
-    def means(self, columns: np.ndarray) -> np.ndarray:
-        return self.cell_whitening @ (self.averaging @ columns)
+    @cached_property
+    def _lost_to_jitter(self) -> sparse.csr_array:
+        return sparse.diags_array(self._totals) - self.cell_whitening.T @ self.cell_whitening
 
-    def deviations(self, columns: np.ndarray) -> np.ndarray:
-        """One row for each TOA but the first of its cell, by a Householder reflection."""
-        first, index = self.cells.first, self.cells.index
+    def compress(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Whitened cell means, and a few rows with the inner products of the deviations.
+
+        The TOAs are taken in blocks, because most DMX and JUMP columns are zero in any one.
+        """
+        means = np.zeros((len(self.cells.first), columns.shape[1]))
+        triangles = []
+        for rows in self.cells.blocks():
+            used = np.append(np.flatnonzero(columns[rows, :-1].any(axis=0)), columns.shape[1] - 1)
+            block = np.ascontiguousarray(columns[rows, used])
+            cells = slice(self.cells.index[rows].min(), self.cells.index[rows].max() + 1)
+            means[cells, used] = averages = self.averaging[cells, rows] @ block
+            compact = triangle(self._deviations(block, averages, rows, cells))
+            triangles.append(np.zeros((len(compact), columns.shape[1])))
+            triangles[-1][:, used] = compact
+        return self.cell_whitening @ means, np.vstack(triangles)
+
+    def _deviations(
+        self, block: np.ndarray, averages: np.ndarray, rows: slice, cells: slice
+    ) -> np.ndarray:
+        """A white row for each TOA but the first of its cell, by a Householder reflection."""
+        first = self.cells.first[cells]
         lead = np.sqrt(self._shares[first])[:, None]
-        centres = (self.averaging @ columns + lead * columns[first]) / (1 + lead)
-        others = np.ones(len(index), bool)
-        others[first] = False
-        result = columns[others]
-        result -= centres[index[others]]
-        result *= np.sqrt(self.weights[others])[:, None]
-        return result
+        centres = (averages + lead * block[first - rows.start]) / (1 + lead)
+        block = block - centres[self.cells.index[rows] - cells.start]
+        block *= np.sqrt(self.weights[rows])[:, None]
+        return np.delete(block, first - rows.start, axis=0)
 
     def solve(self, columns: np.ndarray) -> np.ndarray:
         """The inverse covariance times columns, dense or sparse."""

@@ -19,7 +19,8 @@ from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.timing.stored import checked, pulsar_directions, require_dates
 
 _OWN_KEY = b"ptacancel"
-_FOR_ANALYSIS = re.compile(rf"(?!planetssb_).*|planetssb_{EARTH}_[012]")
+_FOR_ANALYSIS = re.compile(rf"(?!planetssb_|flags_|sunssb_[345]).*|planetssb_{EARTH}_[012]")
+_WITH_PLANETS = re.compile(r"(?!flags_).*")
 _FOR_OUTLINE = re.compile(r"toas|pos_t_\d")
 
 
@@ -83,12 +84,11 @@ def _enterprise_metadata(pulsar: Pulsar) -> dict[str, Any]:
 class _Columns:
     """The columns of a feather file that match a pattern, and its metadata."""
 
-    def __init__(self, content: bytes, path: Path, wanted: re.Pattern[str] | None) -> None:
-        self.path = path
+    def __init__(self, content: bytes, path: Path, wanted: re.Pattern[str]) -> None:
+        self.content, self.path = content, path
         schema = pyarrow.ipc.open_file(content).schema
-        fields = [i for i, name in enumerate(schema.names) if not wanted or wanted.fullmatch(name)]
-        options = pyarrow.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
-        self.table = pyarrow.ipc.open_file(content, options=options).read_all()
+        self.all_names = schema.names
+        self.table = self._read(wanted)
         self.names = set(self.table.column_names)
         self.metadata = json.loads((schema.metadata or {}).get(b"json", "{}"))
         own = json.loads((schema.metadata or {}).get(_OWN_KEY, "{}"))
@@ -105,20 +105,26 @@ class _Columns:
             if theirs in self.metadata
         }
 
+    def _read(self, wanted: re.Pattern[str]) -> pa.Table:
+        fields = [index for index, name in enumerate(self.all_names) if wanted.fullmatch(name)]
+        options = pyarrow.ipc.IpcReadOptions(included_fields=fields, use_threads=False)
+        return pyarrow.ipc.open_file(self.content, options=options).read_all()
+
     def numbers(self, name: str) -> np.ndarray:
         if name not in self.names:
             raise KeyError(name)
         return np.asarray(self.table[name].to_numpy(), float)
 
     def words(self, name: str) -> np.ndarray:
-        if name not in self.names:
+        if name not in self.all_names:
             return np.full(self.table.num_rows, "")
-        column = self.table[name].cast(pa.string()).fill_null("")
+        table = self.table if name in self.names else self._read(re.compile(re.escape(name)))
+        column = table[name].cast(pa.string()).fill_null("")
         encoded = column.combine_chunks().dictionary_encode()
         return np.array(encoded.dictionary.to_pylist(), str)[encoded.indices.to_numpy()]
 
     def matrix(self, stem: str, most: int | None = None) -> np.ndarray | None:
-        count = sum(bool(re.fullmatch(rf"{stem}_\d+", name)) for name in self.names)
+        count = sum(name.rpartition("_")[0] == stem for name in self.names)
         if not count:
             return None
         return np.array([self.numbers(f"{stem}_{i}") for i in range(min(count, most or count))]).T
@@ -129,11 +135,11 @@ class _Columns:
 
 
 class _Flags(Mapping[str, np.ndarray]):
-    """Decodes a flag when it is asked for: most analyses need none of them."""
+    """Reads a flag when it is asked for: most analyses need none of them."""
 
     def __init__(self, columns: _Columns) -> None:
         self._columns = columns
-        self._names = [n[6:] for n in columns.table.column_names if n.startswith("flags_")]
+        self._names = [n[6:] for n in columns.all_names if n.startswith("flags_")]
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name not in self._names:
@@ -175,7 +181,7 @@ def feather_outline(content: bytes, path: Path) -> tuple[str, np.ndarray, np.nda
 
 def read_feather(content: bytes, path: Path, planets: bool = True) -> Pulsar:
     """Without `planets`, only the Earth's position is read."""
-    wanted = None if planets else _FOR_ANALYSIS
+    wanted = _WITH_PLANETS if planets else _FOR_ANALYSIS
     return _guarded(path, lambda: checked(_pulsar(_Columns(content, path, wanted)), path))
 
 
