@@ -7,6 +7,7 @@ from scipy.stats import kstest
 from ptacancel import Analysis
 from ptacancel.analysis.evidence import SeriesData, spectra
 from ptacancel.noise.model import Spectrum
+from ptacancel.timing.published import mass_error_signature
 from tests.support import QUIET, reduced_array, simulated, span_of, with_residuals, write_array
 
 
@@ -49,14 +50,17 @@ def test_planet_masses_are_recovered(tmp_path, measured):
         result = Analysis(write_array(pulsars, tmp_path / str(seed)), grid_step=120).reconstruct()
         masses = result.summary["planet_mass_errors"]
         assert masses["jupiter"]["value"] > 5 * masses["jupiter"]["error"]
+        assert (
+            result.summary["planet_misfit"]["sigma"]
+            < 4
+            < result.summary["significance"]["ephemeris"]["sigma"]
+        )
         fits = zip(masses.values(), (*injected, 0, 0), strict=True)
         pulls += [(fit["value"] - truth) / fit["error"] for fit, truth in fits]
     assert 0.6 < measured("rms pull of the planet masses", np.sqrt(np.mean(np.square(pulls)))) < 1.4
 
 
 def test_a_heavier_jupiter_moves_the_earth_away_from_it():
-    from ptacancel.timing.published import mass_error_signature
-
     # At the opposition of 2022 September 26 Jupiter was 4.96 au away, near right ascension 0.
     signature = mass_error_signature("jupiter", np.array([59848.0]))[0]
     assert signature[0] == pytest.approx(-4.95 * 499, rel=0.01)

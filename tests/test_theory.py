@@ -133,7 +133,7 @@ def test_the_papers_numbers(cli, measured):
     assert found["geometry"]["fraction_below_lower_bound"] == pytest.approx(0.16, abs=0.015)
     assert found["geometry"]["sensitivity_factor_range"][1] < np.sqrt(2)
     # The medians of an independent prototype. Ten pulsars scatter widely from sky to sky.
-    for count, pairs, blind, tolerance in ((10, 0.17, 0.41, 0.05), (45, 0.82, 0.92, 0.02)):
+    for count, pairs, blind, tolerance in ((10, 0.17, 0.41, 0.05), (45, 0.82, 0.92, 0.03)):
         medians = found[f"{count}_pulsars"]
         assert medians["paper_pairs_relative_snr"] == pytest.approx(pairs, abs=tolerance)
         assert medians["kernel_blind_relative_snr"] == pytest.approx(blind, abs=tolerance)

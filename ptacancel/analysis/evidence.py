@@ -49,9 +49,7 @@ class SeriesData:
         return cls(whitened[:, :-1], whitened[:, -1])
 
     def significance(self) -> dict[str, float]:
-        chi2, dof = float(self.data @ self.data), len(self.data)
-        p_value = float(chdtrc(dof, chi2)) if dof else 1.0
-        return {"chi2": chi2, "dof": dof, "p_value": p_value, "sigma": gaussian_sigma(p_value)}
+        return _chi_squared(self.data, len(self.data))
 
     def fit(self, templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Amplitudes of templates, given as splines, and their covariance."""
@@ -62,6 +60,36 @@ class SeriesData:
         inverse /= scales[:, None]
         return inverse[:, : len(self.data)] @ self.data, inverse @ inverse.T
 
+    def misfit(self, model: np.ndarray, n_parameters: int) -> dict[str, float]:
+        """The significance of what a fitted model, given as splines, leaves."""
+        return _chi_squared(self.data - self.design @ model, len(self.data) - n_parameters)
+
+    def powers(self, sinusoids: np.ndarray) -> np.ndarray:
+        """The mean square amplitude of each sine and cosine pair, and noise's part of it.
+
+        Fitting all pairs at once would be nearly singular where the early data are thin, and
+        fitting each alone lets a strong one leak into the rest. So each is fitted with the
+        others counted as noise, at the excess power of a first pass.
+        """
+        design = self.design @ sinusoids
+        pairs = design.reshape(len(design), -1, 2).swapaxes(0, 1)
+        excess = np.zeros(len(pairs))
+        for _ in range(3):
+            others = design * np.sqrt(np.repeat(excess, 2))
+            weighted = np.linalg.solve(np.eye(len(design)) + others @ others.T, design)
+            weighted = weighted.reshape(len(design), -1, 2).transpose(1, 2, 0)
+            operators = np.linalg.pinv(weighted @ pairs) @ weighted
+            measured = np.mean((operators @ self.data) ** 2, axis=1)
+            noise = np.sum(operators**2, axis=(1, 2)) / 2
+            excess = np.maximum(measured - 3 * noise, 0)
+        return np.array([measured, noise])
+
+
+def _chi_squared(residuals: np.ndarray, dof: int) -> dict[str, float]:
+    chi2 = float(residuals @ residuals)
+    p_value = float(chdtrc(dof, chi2)) if dof > 0 else 1.0
+    return {"chi2": chi2, "dof": dof, "p_value": p_value, "sigma": gaussian_sigma(p_value)}
+
 
 def spectra(
     array: ReducedArray, background: Spectrum | None
@@ -71,9 +99,9 @@ def spectra(
     count = int(np.clip(array.span / (4 * grid.step), 1, _SPECTRUM_HARMONICS))
     frequencies = harmonics(count, array.span)
     templates = grid.coefficients(sinusoids(grid.dense_times(), frequencies))
-    powers = []
-    for series in range(array.patterns.shape[1]):
-        amplitudes, covariance = SeriesData.of(array, [series], background).fit(templates)
-        powers.append(np.reshape([amplitudes**2, np.diag(covariance)], (2, count, 2)).mean(axis=2))
+    powers = [
+        SeriesData.of(array, [series], background).powers(templates)
+        for series in range(array.patterns.shape[1])
+    ]
     measured, noise = np.swapaxes(powers, 0, 1) * array.span
     return frequencies, measured, noise

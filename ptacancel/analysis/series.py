@@ -21,9 +21,10 @@ _REACH = 1.5  # grid steps from a TOA
 # highest frequency as a second difference of three errors would, and shrinks a period of six
 # steps by 2 %, not 10 %: enough to keep pulls at unit variance under microsecond signals.
 _PENALTY_IN_ERRORS = 7.0
-_MOST_SHRINKAGE = 0.01
+_SIZE_PENALTY = 0.05
+_MOST_SHRINKAGE = 0.005
 _MOST_DISTORTION = 0.5
-_GAUGE = 1e-4  # pins the quadratic, which neither the data nor the penalty see
+_GAUGE = 1e-4  # keeps the fit well-posed with no smoothing, and outside the data
 
 
 @dataclass(frozen=True)
@@ -71,14 +72,12 @@ def estimator(columns: np.ndarray, grid: Grid, observed: np.ndarray, smoothing: 
     if observed.sum() < _FEWEST_POINTS or not columns.any():
         return Estimator(np.zeros_like(observed), np.zeros(shape)[:, 2:], np.zeros(shape))
     compact = triangle(columns)
-    probes = _probes(grid)
-    roughness = np.diff(np.eye(grid.n_splines), 3, axis=0)
-    penalty = np.vstack([smoothing * roughness, _GAUGE * np.eye(grid.n_splines)])
-    strengths = [
-        _strength(_own_information(compact, series, grid), probes, roughness, grid, observed)
+    probes = _probes(grid, observed)
+    penalties = [
+        _penalty(_own_information(compact, series, grid), probes, grid, observed, smoothing)
         for series in range(n_series)
     ]
-    factor = triangle(np.vstack([compact, np.kron(np.diag(strengths), penalty)]))
+    factor = triangle(np.vstack([compact, scipy.linalg.block_diag(*penalties)]))
     to_splines = scipy.linalg.cho_solve((factor, False), columns.T).reshape(shape)
     to_grid = grid.filter(grid.times)
     valid = observed.copy()
@@ -90,12 +89,11 @@ def estimator(columns: np.ndarray, grid: Grid, observed: np.ndarray, smoothing: 
     return Estimator(valid, apply_convention(grid.times, valid, to_grid) @ to_splines, to_splines)
 
 
-def _probes(grid: Grid) -> np.ndarray:
-    """Splines of the slow sinusoids that must come through: two years and up."""
+def _probes(grid: Grid, observed: np.ndarray) -> np.ndarray:
+    """Splines of the slow sinusoids that must come through, from a period of two years up."""
     shortest = max(2 * YEAR, 8 * grid.step)
-    return grid.coefficients(
-        sinusoids(grid.dense_times(), 1 / (shortest * np.array([1, 1.5, 2.5])))
-    )
+    longest = max(2.5 * shortest, np.ptp(grid.times[observed]) / 1.5)
+    return grid.coefficients(sinusoids(grid.dense_times(), 1 / np.geomspace(shortest, longest, 4)))
 
 
 def _own_information(compact: np.ndarray, series: int, grid: Grid) -> np.ndarray:
@@ -104,22 +102,29 @@ def _own_information(compact: np.ndarray, series: int, grid: Grid) -> np.ndarray
     return without(column_space(compact[:, ~own]), compact[:, own])
 
 
-def _strength(
-    own: np.ndarray, probes: np.ndarray, roughness: np.ndarray, grid: Grid, observed: np.ndarray
-) -> float:
-    """One over the third difference that costs a unit of chi-squared.
+def _penalty(
+    own: np.ndarray, probes: np.ndarray, grid: Grid, observed: np.ndarray, smoothing: float
+) -> np.ndarray:
+    """Rows that penalise a series' third differences and, far more weakly, its size.
 
-    It is set by a grid point's typical error, and weakened where red noise makes slow signals
-    so hard to measure that they would shrink.
+    The first are set by a grid point's typical error. The second settle slow terms that some
+    timing model absorbs, such as the cubic of an F2. Both are weakened where red noise makes
+    slow signals so hard to measure that they would shrink.
     """
-    per_point = np.median(np.linalg.norm(own, axis=0)[1:-1][observed]) / _PENALTY_IN_ERRORS
-    bends = apply_convention(
-        grid.times, observed, np.pad(roughness @ probes, ((0, 1), (0, 0)), "edge")
-    )
     information = np.sum((own @ probes) ** 2, axis=0).reshape(-1, 2).sum(axis=1)
-    cost = np.sum(bends**2, axis=0).reshape(-1, 2).sum(axis=1)
-    per_probe = np.sqrt(_MOST_SHRINKAGE * np.min(information / cost))
-    return max(min(per_point, per_probe), 1e-6 * np.abs(own).max(), 1e-3)
+
+    def harmless(rows: np.ndarray, wanted: float) -> float:
+        cost = np.sum(apply_convention(grid.times, observed, rows @ probes) ** 2, axis=0)
+        limit = np.sqrt(_MOST_SHRINKAGE * np.min(information / cost.reshape(-1, 2).sum(axis=1)))
+        return max(min(wanted, limit), 1e-7 * np.abs(own).max(), 1e-3)
+
+    identity = np.eye(grid.n_splines)
+    roughness = np.diff(identity, 3, axis=0)
+    typical = np.median(np.linalg.norm(own, axis=0)[1:-1][observed])
+    strength = harmless(np.pad(roughness, ((0, 1), (0, 0))), typical / _PENALTY_IN_ERRORS)
+    size = harmless(identity[1:-1], _SIZE_PENALTY * strength)
+    ridge = smoothing * size * np.pad(observed, 1) + _GAUGE * strength
+    return np.vstack([smoothing * strength * roughness, np.diag(ridge)])
 
 
 def masked(values: np.ndarray, valid: np.ndarray) -> np.ndarray:

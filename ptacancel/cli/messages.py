@@ -8,6 +8,7 @@ from pathlib import Path
 
 import click
 
+from ptacancel.core.errors import counted
 from ptacancel.output.result import Result, json_bytes
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import log
@@ -42,7 +43,9 @@ def announce(result: Result, written: list[Path], settings: Settings) -> None:
         log.log(logging.INFO if shown else logging.DEBUG, "Adapted: %s", text)
         hidden += not shown
     if hidden:
-        log.info("%d adaptations of the inputs are in the summary; --verbose prints them.", hidden)
+        log.info(
+            "The summary lists %s of the inputs; so does --verbose.", counted(hidden, "adaptation")
+        )
     for text in summary["warnings"]:
         log.warning("%s", text)
     for line in result.lines:

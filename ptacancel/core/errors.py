@@ -42,6 +42,10 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     return f" Did you mean '{by_lower_case[close[0]]}'?" if close else ""
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'' if number == 1 else 's'}"
+
+
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Items joined by commas, with a count in place of a long tail."""
     texts = [str(item) for item in items]

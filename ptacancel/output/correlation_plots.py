@@ -59,7 +59,7 @@ def by_frequency(estimates: Table) -> Any:
             )
     axes.axhspan(-1, 1, color="0.9", zorder=0)
     axes.set(xlabel="Frequency (nHz)", ylabel="S/N", title="Correlation at each frequency")
-    axes.legend(fontsize=8)
+    axes.legend(fontsize=8, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
     return figure
 
 

@@ -13,11 +13,14 @@ _MARGINS = {"left": 0.8, "right": 0.15, "bottom": 0.5, "top": 0.35, "hspace": 0.
 
 def _curves(axes: Any, data: Table, styles: dict[str, tuple[str, str]], scale: float = 1) -> None:
     """Logarithmic curves by column, each with a label and a colour. Empty ones are left out."""
+    axes.set_xscale("log")
     for name, (label, colour) in styles.items():
         values = scale * np.asarray(data[name])
         if np.any(values > 0):
             axes.loglog(NANO * data["freq"], values, color=colour, label=label, lw=1.3)
     axes.set_xlabel(_FREQUENCY)
+    if data["freq"][-1] < 100 * data["freq"][0]:
+        axes.locator_params(axis="x", subs=(1, 2, 5))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.minorticks_off()  # they take longer to draw than all the rest
     if axes.lines:

@@ -25,7 +25,10 @@ _MARGINS = {"left": 0.95, "right": 0.95, "bottom": 0.5, "top": 0.35, "hspace": 0
 def combinations(series: Table) -> Any:
     """The best-measured combinations in full, then all of them in units of their errors."""
     names = [name for name in series.colnames if f"{name}_err" in series.colnames]
-    information = {name: np.nansum(np.asarray(series[f"{name}_err"]) ** -2) for name in names}
+    information = {
+        name: np.isfinite(series[name]).sum() ** 2 * np.nansum(series[f"{name}_err"].value ** -2)
+        for name in names
+    }
     shown = sorted(
         sorted(names, key=lambda name: -information[name])[:_MOST_PANELS], key=names.index
     )
@@ -39,12 +42,13 @@ def combinations(series: Table) -> Any:
     if len(names) > len(shown):
         title = f"The {len(shown)} best-measured of {len(names)} combinations"
         pulls = np.array([series[name] / series[f"{name}_err"] for name in names])
+        reach = max(4, np.nanpercentile(np.abs(pulls), 95))
         edges = (*years(series["mjd"])[[0, -1]], len(names) + 0.5, 0.5)
         image = panels[-1].imshow(
             pulls,
             cmap="coolwarm",
-            vmin=-4,
-            vmax=4,
+            vmin=-reach,
+            vmax=reach,
             aspect="auto",
             extent=edges,
             interpolation="none",

@@ -32,8 +32,12 @@ def sky_map(pulsars: Table) -> Any:
     x, y = _projected(pulsars)
     axes.scatter(x, y, marker="*", s=90 if len(x) < 50 else 45, color=BLUE, zorder=3)
     if len(x) <= _MOST_LABELS:
-        for name, *place in zip(pulsars["pulsar"], x, y, strict=True):
-            axes.annotate(literal(name), place, (5, 4), textcoords="offset points", fontsize=7)
+        offsets = np.column_stack([x, y])[:, None] - np.column_stack([x, y])
+        crowding = np.linalg.norm(offsets * [1, 3], axis=-1) + 99 * np.eye(len(x))
+        for row, name in enumerate(pulsars["pulsar"]):
+            above = offsets[row, crowding[row].argmin(), 1] >= 0  # away from the nearest neighbour
+            style = {"textcoords": "offset points", "fontsize": 7, "ha": "center"}
+            axes.annotate(literal(name), (x[row], y[row]), (0, 7 if above else -12), **style)
     axes.set_title(f"{len(x)} pulsars (right ascension and declination, ICRS)", pad=10)
     return figure
 
@@ -85,12 +89,15 @@ def sky_values(
     limits = (
         {"vmin": np.nanmin(values), "vmax": np.nanmax(values)} if shared_scale and columns else {}
     )
-    figure = new_figure(3.1, margins=_MARGINS | {"left": 0.45, "right": 0.1, "bottom": 0.15})
+    figure = new_figure(3.1, margins=_MARGINS | {"left": 0.45, "right": 0.1, "bottom": 0.3})
     for index, title in enumerate(columns.values()):
         axes = _sky_axes(figure, 1, len(columns), index + 1)
         image = axes.pcolormesh(x, y, values[index][nearest], rasterized=True, **limits)
         axes.scatter(*_projected(pulsars), marker="*", s=30, color="white", ec="black", lw=0.3)
         axes.tick_params(axis="x", labelcolor="white")
         axes.set_title(title)
-        figure.colorbar(image, orientation="horizontal", label=label, shrink=0.8)
+        bar = figure.colorbar(
+            image, orientation="horizontal", label=label, shrink=0.85, format="{x:.3g}"
+        )
+        bar.ax.locator_params(nbins=4)
     return figure

@@ -11,7 +11,7 @@ import numpy as np
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar, reduce_pulsar
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import Notes, listing
+from ptacancel.core.errors import Notes, counted, listing
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.noise.building import build_noise, with_dm_units
 from ptacancel.noise.model import NoiseModel, Spectrum
@@ -59,7 +59,7 @@ class Recipe:
         if outliers:
             findings.clipped = describe_outliers(pulsar, outliers)
             dates = listing(f"{toa['mjd']:.3f}" for toa in findings.clipped)
-            findings.notes.warn(f"--clip removed {len(outliers)} TOAs, at MJD {dates}")
+            findings.notes.warn(f"--clip removed {counted(len(outliers), 'TOA')}, at MJD {dates}")
             pulsar = pulsar.select(np.delete(np.arange(len(pulsar.toas)), list(outliers)))
             noise = build_noise(pulsar, values, self.array_span, findings.notes)
         return pulsar, noise, findings

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ptacancel.core.constants import DAY, YEAR
-from ptacancel.core.errors import Notes, PtacancelError, UsageError, listing
+from ptacancel.core.errors import Notes, PtacancelError, UsageError, counted, listing
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.output import correlation_plots, sky_plots
 from ptacancel.output.result import Result
@@ -92,8 +92,8 @@ def health_rows(session: Session, examined: list[dict[str, Any]]) -> list[dict[s
         if found["outliers"] and not session.settings.clip:
             dates = listing((f"{toa['mjd']:.3f}" for toa in found["outliers"]), 4)
             session.findings[name].notes.warn(
-                f"{len(found['outliers'])} outliers beyond {_OUTLIER_SIGMA:g} sigma, at MJD "
-                f"{dates}; --clip removes them"
+                f"{counted(len(found['outliers']), 'outlier')} beyond {_OUTLIER_SIGMA:g} sigma, "
+                f"at MJD {dates}; --clip removes them"
             )
     notes = pulsar_notes(session)
     return [

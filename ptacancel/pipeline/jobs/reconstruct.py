@@ -111,7 +111,7 @@ def _meaning(
     if "e_x" in names:
         ephemeris = SeriesData.of(array, range(len(names))[-3:], background)
         meaning["significance"]["ephemeris"] = ephemeris.significance()
-        meaning["planet_mass_errors"] = _planet_masses(ephemeris, array.grid)
+        meaning |= _planet_masses(ephemeris, array.grid)
     frequencies, measured, noise = spectra(array, background)
     columns = {"freq": frequencies}
     for name, power, floor in zip(names, measured, noise, strict=True):
@@ -119,13 +119,14 @@ def _meaning(
     return meaning, table(columns, dict.fromkeys(columns, "s3") | {"freq": "Hz"})
 
 
-def _planet_masses(ephemeris: SeriesData, grid: Grid) -> dict[str, dict[str, float]]:
+def _planet_masses(ephemeris: SeriesData, grid: Grid) -> dict[str, Any]:
     """True less assumed masses, in solar masses, fitted together."""
     mjd = grid.dense_times() / DAY
     signatures = [grid.coefficients(mass_error_signature(planet, mjd)) for planet in OUTER_PLANETS]
-    masses, covariance = ephemeris.fit(np.column_stack([each.T.ravel() for each in signatures]))
-    errors = np.sqrt(np.diag(covariance))
+    templates = np.column_stack([each.T.ravel() for each in signatures])
+    masses, covariance = ephemeris.fit(templates)
+    fits = zip(OUTER_PLANETS, masses, np.sqrt(np.diag(covariance)), strict=True)
     return {
-        planet: {"value": mass, "error": error}
-        for planet, mass, error in zip(OUTER_PLANETS, masses, errors, strict=True)
+        "planet_mass_errors": {name: {"value": mass, "error": error} for name, mass, error in fits},
+        "planet_misfit": ephemeris.misfit(templates @ masses, len(masses)),
     }

@@ -65,7 +65,7 @@ def add_influence(session: Session, result: Result, headline: str, notes: Notes)
     columns = {"pulsar": session.names, "snr_without": snrs, "influence": influence}
     result.tables["xcorr_influence"] = table(columns, statistic=headline)
     result.summary["influence"] = dict(zip(session.names, influence, strict=True))
-    label = f"{headline} S/N without the pulsar"
+    label = "S/N without the pulsar"
     result.figures["xcorr_influence"] = partial(
         correlation_plots.per_pulsar, session.names, snrs, label, result.summary[headline]["snr"]
     )
