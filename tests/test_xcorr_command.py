@@ -91,6 +91,7 @@ def test_each_chain_draw_equals_a_run_with_that_noise(tmp_path, statistics, key)
         ("a,b\n1,2\n", "no column is a noise value"),
         ("gw_log10_A,b\n-14,2\n-14\n", "line 3"),
         ("gw_log10_A\nnan\n", "line 2"),
+        ("gw_log10_A,b\n-14,1\n#DIV/0!,2\n", "line 3"),
         ("gw_log10_A\n1e-15\n", "gw_log10_A"),
     ],
 )

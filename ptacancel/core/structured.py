@@ -90,6 +90,7 @@ def read_json(path: Path) -> Any:
 def _without_repeats(pairs: list[tuple[str, Any]], path: Path) -> dict[str, Any]:
     mapping: dict[str, Any] = {}
     for key, value in pairs:
-        if mapping.setdefault(key.strip(), value) != value:
+        if key.strip() in mapping and mapping[key.strip()] != value:
             raise PtacancelError(f"{path}: '{key}' is given twice, with two values. Keep one.")
+        mapping[key.strip()] = value
     return mapping

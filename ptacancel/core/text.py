@@ -77,7 +77,7 @@ def _decode(raw: bytes) -> str:
         return raw.decode("utf-8-sig")
     except UnicodeDecodeError:
         # Only comments hold such bytes in these formats, so the exact code page is immaterial.
-        return raw.decode("latin-1")
+        return raw.decode("cp1252", errors="replace")
 
 
 def is_number(token: str) -> bool:

@@ -1,17 +1,13 @@
-"""Read noise dictionaries and posterior chains, and hand each pulsar its keys."""
+"""Read noise dictionaries, and hand each pulsar its keys."""
 
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ptacancel.core.constants import MAX_CHAIN_BYTES
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.names import matching_names
 from ptacancel.core.structured import read_json
-from ptacancel.core.text import parse_number, read_text
 from ptacancel.noise.terms import merged, own_keys
 
 _PULSAR_LIKE = re.compile(r"[BJ]?\d{4}[+-]\d+[A-Za-z]*", re.IGNORECASE)
@@ -100,49 +96,3 @@ def split_by_pulsar(
     if absent:
         notes.warn(f"{path.name}: keys of pulsars that are not inputs: {listing(absent, 4)}")
     return by_pulsar, shared
-
-
-def read_chain(path: Path) -> dict[str, np.ndarray]:
-    """The columns of a table with a header row: text, ECSV, feather or parquet."""
-    if path.suffix.lower() in (".feather", ".parquet"):
-        columns = _binary_chain(path)
-    else:
-        columns = _text_chain(path)
-    if not columns or not len(next(iter(columns.values()))):
-        raise PtacancelError(f"{path}: the chain holds no draws. Give a header and a row for each.")
-    return columns
-
-
-def _binary_chain(path: Path) -> dict[str, np.ndarray]:
-    import pyarrow as pa
-    import pyarrow.feather
-    import pyarrow.parquet
-
-    reader = pyarrow.parquet if path.suffix.lower() == ".parquet" else pyarrow.feather
-    try:
-        table = reader.read_table(path)
-        return {name: np.array(table[name].to_numpy(), float) for name in table.column_names}
-    except (pa.ArrowException, OSError, ValueError, TypeError) as error:
-        raise PtacancelError(f"{path}: not a readable table of numbers ({error}).") from error
-
-
-def _text_chain(path: Path) -> dict[str, np.ndarray]:
-    lines = [
-        (number, re.split(r"\s*[,;]\s*|\s+", line.strip("# \t").replace('"', "")), line[0] == "#")
-        for number, line in enumerate(read_text(path, MAX_CHAIN_BYTES).split("\n"), start=1)
-        if line.strip(" \t,;")
-    ]
-    first = next((index for index, (_, _, comment) in enumerate(lines) if not comment), 0)
-    if all(re.match(r"[-+.\d]", cell) and "_" not in cell for cell in lines[first][1]):
-        first -= 1  # numpy writes the header as a comment
-    if first < 0:
-        raise PtacancelError(f"{path}: the chain has no header. Name its columns in a first row.")
-    header, rows = lines[first][1], []
-    for number, cells, comment in lines[first + 1 :]:
-        where = f"{path}, line {number}"
-        if comment:
-            continue
-        if len(cells) != len(header):
-            raise PtacancelError(f"{where}: {len(cells)} values under {len(header)} column names.")
-        rows.append(np.array([parse_number(cell, where) for cell in cells]))
-    return dict(zip(header, np.reshape(rows, (-1, len(header))).T, strict=True))

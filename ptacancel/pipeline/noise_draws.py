@@ -12,7 +12,8 @@ from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.errors import Notes, PtacancelError, listing
-from ptacancel.noise.files import read_chain, split_by_pulsar
+from ptacancel.noise.chains import draw_from_chain
+from ptacancel.noise.files import split_by_pulsar
 from ptacancel.noise.model import Spectrum
 from ptacancel.noise.terms import term_identity
 from ptacancel.pipeline.preparing import Recipe, Reducer
@@ -90,7 +91,7 @@ def chain_draws(
     path, settings = session.settings.chain, session.settings
     assert path is not None
     session.other_inputs.append(path)
-    chain = read_chain(path)
+    rows, chain = draw_from_chain(path, settings.draws, settings.seed)
     by_pulsar, shared = split_by_pulsar(chain, session.release.all_names, path, notes)
     by_pulsar = {name: own for name, own in by_pulsar.items() if name in session.names}
     common = {
@@ -113,14 +114,12 @@ def chain_draws(
             raise PtacancelError(
                 f"{path}: gw_log10_A must be from -30 to -10, and gw_gamma from 0 to 10."
             )
-    rng = np.random.default_rng(settings.seed)
-    rows = np.sort(rng.permutation(len(used[0]))[: settings.draws])
     draws = [
         Draw(
             {name: {k: float(v[row]) for k, v in own.items()} for name, own in by_pulsar.items()},
             {name: float(column[row]) for name, column in common.items()},
         )
-        for row in rows
+        for row in range(len(rows))
     ]
     recipes, pulsars = list(session.recipes), list(session.reduced)
     # The chain may hold terms that the noise files lack; the first draw supplies them.

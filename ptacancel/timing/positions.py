@@ -1,11 +1,11 @@
 """Read a table of pulsar names and positions."""
 
-import csv
 import re
 from pathlib import Path
 
 import numpy as np
 
+from ptacancel.core.delimited import Row, split_rows
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.sky import unit_vectors
 from ptacancel.core.text import parse_number, read_text
@@ -17,25 +17,24 @@ _HEADINGS = (
     re.compile(r"(dec|de|declination)(j|jd|j2000)?(deg|degrees|rad|dms)?"),
 )
 _SEXAGESIMAL = re.compile(r"([+-]?)(\d+)[:hd ]\s*(\d+(?:\.\d*)?)(?:[:m ]\s*(\d+(?:\.\d*)?)s?)?")
-Row = tuple[str, list[str]]  # where it stands, and its cells
 
 
 def read_positions(path: Path) -> tuple[list[str], np.ndarray]:
     """Names, and ICRS unit vectors."""
     text = read_text(path)
-    rows, delimiter = _rows(text, path)
+    rows = split_rows(text, path)
     start, columns, headings = _find_header(rows, path)
     units = _ecsv_units(text)
     names, angles = [], []
-    for where, cells in rows[start:]:
-        if len(cells) <= max(columns) or any(cells[len(headings) :]) or not cells[columns[0]]:
+    for row in (row for row in rows[start:] if not row.is_comment):
+        where, cells = row.where, row.cells()
+        if not max(columns) < len(cells) <= len(headings) or not cells[columns[0]]:
             raise PtacancelError(
                 f"{where}: its cells do not match the columns {', '.join(headings)}. Correct the "
                 "row, or start it with # if it is not a pulsar."
             )
         name, *position = (cells[column] for column in columns)
-        if delimiter != ",":
-            position = [cell.replace(",", ".") for cell in position]  # decimal commas
+        position = [row.with_decimal_point(cell) for cell in position]
         ra, dec = (
             _degrees(cell, headings[column] + units.get(headings[column], ""), axis, where)
             for cell, column, axis in zip(position, columns[1:], ("ra", "dec"), strict=True)
@@ -49,29 +48,6 @@ def read_positions(path: Path) -> tuple[list[str], np.ndarray]:
     return names, unit_vectors(*np.radians(angles).T)
 
 
-def _rows(text: str, path: Path) -> tuple[list[Row], str]:
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), start=1)]
-    lines = [(n, line) for n, line in lines if line.strip() and not line.lower().startswith("sep=")]
-    data = [line for _, line in lines if not line.lstrip().startswith("#")]
-    common = [
-        mark for mark in "\t;|," if 2 * sum(line.count(mark) >= 2 for line in data) > len(data)
-    ]
-    delimiter = common[0] if common else " "
-    rows = []
-    for number, line in lines:
-        bare = line.strip().lstrip("#") if line.lstrip().startswith("#") else line
-        if delimiter == " ":
-            bare = " ".join(bare.split())
-        try:
-            cells = next(csv.reader([bare], delimiter=delimiter, skipinitialspace=True), [])
-        except csv.Error as error:
-            raise PtacancelError(f"{path}, line {number}: {error}. Correct the row.") from error
-        cells = [cell.strip().removeprefix("'") for cell in cells]
-        if any(cells) and (not line.lstrip().startswith("#") or _header_columns(cells)):
-            rows.append((f"{path}, line {number}", cells))
-    return rows, delimiter
-
-
 def _plain(heading: str) -> str:
     return re.sub(r"[^a-z0-9]", "", heading.lower())
 
@@ -83,10 +59,11 @@ def _header_columns(cells: list[str]) -> list[int]:
 
 
 def _find_header(rows: list[Row], path: Path) -> tuple[int, list[int], list[str]]:
-    for index, (_, cells) in enumerate(rows):
-        if columns := _header_columns(cells):
-            return index + 1, columns, [_plain(cell) for cell in cells]
-    if rows and len(rows[0][1]) == 3 and re.match(r"[+-]?\d", rows[0][1][1]):
+    for index, row in enumerate(rows):
+        if columns := _header_columns(row.cells()):
+            return index + 1, columns, [_plain(cell) for cell in row.cells()]
+    first = next((row.cells() for row in rows if not row.is_comment), [])
+    if len(first) == 3 and re.match(r"[+-]?\d", first[1]):
         return 0, [0, 1, 2], ["name", "ra", "dec"]
     raise PtacancelError(
         f"{path}: no header names the columns. Start the table with the row: name, ra, dec "
