@@ -119,7 +119,7 @@ def test_direction_comes_from_the_toas_in_both_formats(tmp_path):
         np.testing.assert_allclose(entry.direction, pulsar.direction)
         np.testing.assert_array_equal(entry.load().residuals, pulsar.residuals)
         assert list(entry.load().backends) == list(pulsar.backends)
-        assert "stored position" in entry.notes.adaptations[0]
+        assert "stored position" in entry.notes.warnings[0]
 
 
 @pytest.mark.parametrize(

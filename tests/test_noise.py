@@ -162,6 +162,16 @@ def test_par_file_noise(tmp_path):
     assert (len(dm.spectrum.frequencies), band.weights.sum()) == (9, 10)
 
 
+def test_a_term_set_twice_is_reported(tmp_path):
+    lines, tim = "EFAC -f A 2\nT2EFAC -f A 3\nEQUAD -f A 1\nTNEQ -f A -6\n", tim_lines(flags="-f A")
+    assert (
+        sum(
+            "set the same term" in text for text in timed(tmp_path, PAR + lines, tim).notes.warnings
+        )
+        == 2
+    )
+
+
 def test_later_files_win_key_by_key_across_spellings(tmp_path):
     first = {
         "J1857+0943": {"efac": 2, "equad": -6, "rn_log10_A": -14, "rn_spec_ind": 3},
@@ -174,7 +184,7 @@ def test_later_files_win_key_by_key_across_spellings(tmp_path):
     notes = Notes()
     values = read_noise(paths, ["B1855+09"], notes)["B1855+09"]
     assert values == {"efac": 2, "log10_t2equad": -7, "rn_log10_A": -14, "red_noise_gamma": 4}
-    assert "J0000+0000" in notes.warnings[0] and "gw_log10_A" in notes.warnings[1]
+    assert "gw_log10_A" in notes.warnings[0] and "J0000+0000" in notes.warnings[1]
 
 
 def test_noise_files_replace_a_pulsars_own_noise_whole(tmp_path, pulsar):

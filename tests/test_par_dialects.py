@@ -34,7 +34,7 @@ def test_tempo2_defaults(tmp_path, key, default):
     [
         ("NE_SW 9\nSOLARN0 2\nMODE 1\nMODE 1\nCHI2R nan 0\n", "NE_SW 2\n", "NE_SW is repeated"),
         ("PLANET_SHAPIRO -1\n", "PLANET_SHAPIRO N\n", "PLANET_SHAPIRO -1"),
-        ("CLK UNCORR\n", "", "UNCORR"),
+        ("CLK UNCORR\nECL IERS2010\nPHOFF 0.1\n", "", "UNCORR"),
         ("EPHVER 2\n", "NE_SW 9.961\n", "9.961"),
         ("TRACK -2\n", "", "pulse numbers are missing"),
         (

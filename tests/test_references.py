@@ -7,10 +7,12 @@ import threading
 
 import numpy as np
 import pytest
+from pint.observatory import global_clock_corrections
 
 from ptacancel.core.errors import PtacancelError
 from ptacancel.timing import downloads
-from ptacancel.timing.references import newest_timescale
+from ptacancel.timing.engine import time_pulsar
+from ptacancel.timing.references import TAI, ReferenceFiles, newest_timescale
 from tests.support import read_json
 from tests.timing_support import PAR, difference, tim_lines, timed, write_clocks, write_pair
 
@@ -60,6 +62,11 @@ def test_toas_past_an_observatorys_clock_file_stop_the_run(cli, parkes, tmp_path
     arguments = parkes, "--clock-dir", write_clocks(tmp_path / "clocks", last=55300)
     assert "pks2gps.clk covers MJD 50000 to 55300" in cli("ingest", *arguments, status=1).stderr
     assert "(10 TOAs)" in cli("ingest", *arguments, "--allow-clock-extrapolation").stderr
+
+
+def test_toas_past_the_earth_rotation_table_are_reported(tmp_path):
+    tim = [line.replace(" 55", " 75") for line in tim_lines(site="axis")]
+    assert "20 TOAs are past the Earth-rotation table" in timed(tmp_path, tim=tim).notes.warnings[0]
 
 
 def test_kernel_a_then_b_then_a(tmp_path):
@@ -118,13 +125,9 @@ def test_fetch_saves_what_an_offline_run_needs(cli, parkes, clock_server):
 
 
 def test_a_downloaded_kernel_can_be_used(tmp_path, clock_server, monkeypatch):
-    from ptacancel.timing.engine import time_pulsar
-    from ptacancel.timing.references import TAI, ReferenceFiles
-
     files = ReferenceFiles()
     (clock_server / "de999.bsp").symlink_to(files.ephemeris("DE421").path)
-    from pint.observatory.global_clock_corrections import global_clock_correction_url_base as url
-
+    url = global_clock_corrections.global_clock_correction_url_base
     monkeypatch.setattr(downloads, "ephemeris_mirrors", [url])
     pulsar = time_pulsar(*write_pair(tmp_path), files.ephemeris("DE999"), TAI, files).pulsar
     assert np.array_equal(pulsar.residuals, timed(tmp_path, ephemeris="DE421").residuals)

@@ -1,8 +1,6 @@
 """The entry point. It imports nothing numerical until a command runs."""
 
-import atexit
 import functools
-import gc
 import importlib
 import signal
 from pathlib import Path
@@ -15,6 +13,7 @@ from ptacancel.cli.options import options_for
 from ptacancel.core.errors import PtacancelError, UsageError
 from ptacancel.core.version import __version__
 from ptacancel.pipeline.settings import Settings, resolve_settings
+from ptacancel.running.garbage import collect_seldom
 
 
 @click.group(
@@ -61,9 +60,7 @@ def _invoke(command: Command, config: Path | None, **flags: Any) -> None:
 
 
 def _run(command: Command, settings: Settings) -> None:
-    # Collecting as eagerly as Python does by default makes imports and tim files 30 % slower.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)  # and collecting at exit takes half a second
+    collect_seldom()
     from ptacancel.cli.messages import announce, logging_to_terminal
     from ptacancel.pipeline.session import Session
 
@@ -75,7 +72,7 @@ def _run(command: Command, settings: Settings) -> None:
     session = Session(settings)
     with logging_to_terminal(settings), session.workspace.running():
         result = getattr(module, command.function)(session)
-        written = result.write(settings.output, settings.plots, settings.pdf)
+        written = result.write(session.settings.output, settings.plots, settings.pdf)
         announce(result, written, settings)
     if errors := result.summary.get("errors") if command.name == "check" else None:
         raise PtacancelError("\n".join(dict.fromkeys(error["message"] for error in errors)))

@@ -8,7 +8,7 @@ from typing import Any
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.names import matching_names
 from ptacancel.core.structured import read_json
-from ptacancel.noise.terms import merged, own_keys
+from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
 
 _PULSAR_LIKE = re.compile(r"[BJ]?\d{4}[+-]\d+[A-Za-z]*", re.IGNORECASE)
 _NOT_NOISE = re.compile(
@@ -34,6 +34,7 @@ def read_noise(
 ) -> dict[str, dict[str, Any]]:
     """Each pulsar's values, without its name in the keys. Later files win key by key."""
     values: dict[str, dict[str, Any]] = {}
+    absent: list[str] = []
     for path in files:
         content = read_json(path)
         if not isinstance(content, dict):
@@ -41,18 +42,24 @@ def read_noise(
         if "provenance" in content:
             notes.adapt(f"{path.name} is a result of ptacancel, not a noise file")
             continue
-        by_pulsar, shared = split_by_pulsar(_flattened(content), names, path, notes)
+        by_pulsar, shared, others = split_by_pulsar(_flattened(content), names, notes)
+        absent += others
         if "n_earth" in shared:  # enterprise shares it between pulsars, so it has no prefix
             density = shared.pop("n_earth")
             by_pulsar = {name: {"n_earth": density} | own for name, own in by_pulsar.items()}
         if shared:
             notes.warn(f"{path.name}: keys of no pulsar are not used: {listing(shared)}")
         for name, own in by_pulsar.items():
+            warn_of_repeats(own, notes)
             values[name] = merged(values.get(name, {}), own)
     if files and not values:
         raise PtacancelError(
             f"{listing(files, 3)}: no noise key starts with the name of one of these pulsars "
             f"({listing(names, 4)}). Check --noise."
+        )
+    if absent:
+        notes.warn(
+            f"--noise has keys of pulsars that are not inputs: {listing(sorted(set(absent)))}"
         )
     return values
 
@@ -70,9 +77,9 @@ def _flattened(content: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def split_by_pulsar(
-    dictionary: Mapping[str, Any], names: Sequence[str], path: Path, notes: Notes
-) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
-    """Entries by pulsar, and the entries that name no pulsar."""
+    dictionary: Mapping[str, Any], names: Sequence[str], notes: Notes
+) -> tuple[dict[str, dict[str, Any]], dict[str, Any], list[str]]:
+    """Entries by pulsar, entries that name no pulsar, and pulsars that are not among `names`."""
     prefixes = {name.upper(): name for name in sorted(names, key=len, reverse=True)}
     groups: dict[str, dict[str, Any]] = {}
     shared = {}
@@ -93,6 +100,4 @@ def split_by_pulsar(
         if prefix not in prefixes:
             notes.adapt(f"the noise of {prefix} is used for {matches[0]}")
         by_pulsar[matches[0]] = own_keys(prefix, entries)
-    if absent:
-        notes.warn(f"{path.name}: keys of pulsars that are not inputs: {listing(absent, 4)}")
-    return by_pulsar, shared
+    return by_pulsar, shared, absent

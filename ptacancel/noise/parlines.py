@@ -8,6 +8,7 @@ import numpy as np
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.selection import Selectable, Selector, split_selector
 from ptacancel.core.text import is_number, parse_number
+from ptacancel.noise.terms import merged, warn_of_repeats
 
 NoiseLine = tuple[list[str], str]  # its words, and its file and line
 
@@ -40,14 +41,15 @@ def dictionary_from_par(
         same = backend and np.array_equal(mask, backends == backend)
         return str(backend) if same else f"[{' '.join(selector)}]"
 
+    white: list[tuple[str, float]] = []
     terms: dict[str, float] = {}
     tempo_red: dict[str, float] = {}
     for (key, *words), where in lines:
         if key in _GLOBAL or (key in _WHITE and len(words) == 1 and is_number(words[0])):
-            terms |= _white("[all]", _GLOBAL.get(key, key), words, where)
+            white.append(_white("[all]", _GLOBAL.get(key, key), words, where))
         elif key in _WHITE:
             selector, rest = split_selector(words, where)
-            terms |= _white(label(selector), key, rest, where)
+            white.append(_white(label(selector), key, rest, where))
         elif found := _PROCESS_KEY.fullmatch(key):
             terms[f"{_PROCESSES[found[1]]}_{_PARAMETERS[found[2]]}"] = _numbers(words, 1, where)[0]
         elif key == "RNAMP":
@@ -65,7 +67,8 @@ def dictionary_from_par(
             notes.warn(f"the par file's noise term {key} is not modelled")
     if "dm_gp_log10_A" in terms:
         terms["dm_gp_temponest"] = 1
-    return {f"{name}_{key}": value for key, value in (tempo_red | terms).items()}
+    warn_of_repeats((key for key, _ in white), notes)
+    return {f"{name}_{key}": value for key, value in merged(dict(white), tempo_red, terms).items()}
 
 
 def scaled_dm_errors(errors: np.ndarray, lines: list[NoiseLine], toas: Selectable) -> np.ndarray:
@@ -83,11 +86,11 @@ def scaled_dm_errors(errors: np.ndarray, lines: list[NoiseLine], toas: Selectabl
     return factors * np.sqrt(variances)
 
 
-def _white(label: str, key: str, words: list[str], where: str) -> dict[str, float]:
+def _white(label: str, key: str, words: list[str], where: str) -> tuple[str, float]:
     (value,) = _numbers(words, 1, where)
     if _WHITE[key] in ("log10_t2equad", "log10_ecorr"):
         value = _log10(value * 1e-6, where)
-    return {f"{label}_{_WHITE[key]}": value}
+    return f"{label}_{_WHITE[key]}", value
 
 
 def _log10(value: float, where: str) -> float:

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -70,6 +70,15 @@ def merged(*layers: Mapping[str, Any]) -> dict[str, Any]:
     """Later layers win key by key, even where they spell a key differently."""
     entries = {term_identity(key): (key, v) for layer in layers for key, v in layer.items()}
     return dict(entries.values())
+
+
+def warn_of_repeats(keys: Iterable[str], notes: Notes) -> None:
+    """For the keys of one file, in which a repeat is a slip and not an override."""
+    seen: dict[tuple[str, str], str] = {}
+    for key in keys:
+        if earlier := seen.get(term_identity(key)):
+            notes.warn(f"the noise keys {earlier} and {key} set the same term; the last is used")
+        seen[term_identity(key)] = key
 
 
 def parse_terms(name: str, values: Mapping[str, Any], notes: Notes) -> Terms:

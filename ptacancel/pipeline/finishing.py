@@ -80,6 +80,10 @@ def finish(session: Session, result: Result, *groups: str, own: Notes | None = N
     if "array" in vars(session):
         warn_of_misfits(session, pulsar_fits(session))
     by_pulsar, shared = pulsar_notes(session), session.notes + (own or Notes())
+    if session.settings.resampler == "direct" and {"band", "xcorr"} & set(groups):
+        shared.adapt(
+            "--resampler direct serves combine and reconstruct; the rest use least squares"
+        )
     summary = {"format_version": FORMAT_VERSION, **result.summary}
     if entries := session.entries_read:
         summary["array"] = {

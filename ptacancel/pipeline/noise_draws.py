@@ -92,15 +92,15 @@ def chain_draws(
     assert path is not None
     session.other_inputs.append(path)
     rows, chain = draw_from_chain(path, settings.draws, settings.seed)
-    by_pulsar, shared = split_by_pulsar(chain, session.release.all_names, path, notes)
+    by_pulsar, shared, absent = split_by_pulsar(chain, session.release.all_names, notes)
     by_pulsar = {name: own for name, own in by_pulsar.items() if name in session.names}
     common = {
         _FIELDS[m[1].lower()]: shared.pop(key)
         for key in list(shared)
         if (m := _COMMON.fullmatch(key))
     }
-    if shared:
-        notes.warn(f"{path.name}: these columns are not used: {listing(shared)}")
+    if shared or absent:
+        notes.warn(f"{path.name}: these columns are not used: {listing([*shared, *absent])}")
     if not (by_pulsar or common):
         raise PtacancelError(
             f"{path}: no column is a noise value. Name them as enterprise does, such as "

@@ -16,7 +16,7 @@ from ptacancel.core.pulsar import Pulsar
 from ptacancel.noise.building import build_noise, with_dm_units
 from ptacancel.noise.model import NoiseModel, Spectrum
 from ptacancel.noise.outliers import find_outliers
-from ptacancel.noise.terms import merged, own_keys
+from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
 from ptacancel.running.cache import Cache, code_digest, key_of
 from ptacancel.timing.cached import library_versions
 from ptacancel.timing.entry import Entry
@@ -51,6 +51,7 @@ class Recipe:
         if not values:
             findings.notes.warn("no noise model, so the TOA errors are taken as they are")
         if self.replacement is None:
+            warn_of_repeats(own_keys(pulsar.name, pulsar.noise), findings.notes)
             foreign = [key for key in pulsar.noise if not own_keys(pulsar.name, {key: 0})]
             if foreign:
                 findings.notes.warn(f"embedded noise keys of no pulsar here: {listing(foreign)}")

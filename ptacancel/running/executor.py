@@ -18,6 +18,7 @@ import scipy.linalg  # noqa: F401  (threadpoolctl only sees BLAS libraries that 
 from threadpoolctl import ThreadpoolController
 
 from ptacancel.core.errors import PtacancelError
+from ptacancel.running.garbage import collect_seldom
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -95,6 +96,7 @@ def _start_worker() -> None:
         parent.join()
         os._exit(1)
 
+    collect_seldom()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports an interruption
     threading.Thread(target=exit_with_parent, daemon=True).start()
 

@@ -18,7 +18,7 @@ _ALIASES = {
 # Records of the last fit, and the zero of phase, which the fitted offset makes immaterial.
 _BOOKKEEPING = re.compile(
     r"CHI2R?|TRES|DMRES|NTOA|NITS|IBOOT|MODE|INFO|START|FINISH|TZR(MJD|FRQ|SITE)|DMDATA|NPRNT"
-    r"|DMX(EP|F1|F2)_\d+|EPHVER|TEMPO1|EPHEM|CLK|PSR[JB]?|TRACK|DM_SERIES"
+    r"|DMX(EP|F1|F2)_\d+|EPHVER|TEMPO1|EPHEM|CLK|PSR[JB]?|TRACK|DM_SERIES|PHOFF"
 )
 _SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96")
 _WORDS = (*_SWITCHES, "UNITS", "BINARY", "ECL", "TIMEEPH", "T2CMETHOD", "DILATEFREQ")
@@ -73,6 +73,8 @@ def _standardise(par: Par, notes: Notes) -> None:
 def _apply_defaults(par: Par, notes: Notes) -> None:
     if par.value("UNITS") == "SI":
         par.set("UNITS", "TCB")
+    if not par.get("ELONG"):
+        par.remove("ECL")  # PINT takes it as a claim that the position is ecliptic
     if not par.get("EPHVER", "TEMPO1"):
         return
     for key, value in (_TEMPO2_DEFAULTS if par.from_tempo2 else _EMULATION_DEFAULTS).items():

@@ -20,7 +20,7 @@ from ptacancel.timing.parfile import Par, read_par
 from ptacancel.timing.references import Ephemeris, ReferenceFiles, parse_timescale
 from ptacancel.timing.solution import PhaseRules, Solution, is_phase_connected, refit, solve
 from ptacancel.timing.timfile import Tim, read_tim
-from ptacancel.timing.toas import build_toas, pint_session
+from ptacancel.timing.toas import build_toas, note_observing_limits, pint_session
 from ptacancel.timing.wideband import dispersion_data
 
 _PLANET_INDEX = {"venus": 1, "earth": 2, "jupiter": 4, "saturn": 5, "uranus": 6, "neptune": 7}
@@ -87,9 +87,7 @@ def _time(
     masks = resolve_jumps(par, selectable, notes)
     model, converted = build_model(par, from_tempo2, notes)
     toas = build_toas(tim, sites, masks, model, clocks, timescale, kernel)
-    if "alt" in toas.table.colnames and (below := np.count_nonzero(toas.table["alt"] < 0)):
-        treatment = "extrapolated, as in tempo2" if from_tempo2 else "left out"
-        notes.adapt(f"{below} TOAs are below the horizon; their troposphere is {treatment}")
+    note_observing_limits(toas, from_tempo2, notes)
     solution = solve(model, toas, rules)
     if converted:
         solution = refit(model, toas, rules, solution, notes)

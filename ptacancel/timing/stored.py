@@ -29,7 +29,8 @@ def pulsar_directions(
         if position is not None:
             offset = np.linalg.norm(normalised(per_toa.mean(axis=0)) - normalised(position))
             if offset > _POSITION_TOLERANCE:
-                notes.adapt(
+                # B1950 explains under a degree. Beyond that, either of the two may be wrong.
+                (notes.adapt if offset < np.radians(1) else notes.warn)(
                     f"the stored position is {np.degrees(offset):.2f} degrees from the per-TOA "
                     "directions, which are used instead"
                 )

@@ -26,7 +26,7 @@ from pint.toa import TOAs, all_planets
 from scipy.interpolate import CubicHermiteSpline
 
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import PtacancelError
+from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.timing.clocks import Clocks, clock_chain
 from ptacancel.timing.references import Ephemeris
 from ptacancel.timing.timfile import Tim
@@ -95,6 +95,21 @@ def build_toas(
     if "AstrometryEcliptic" in model.components:
         columns["ssb_obs_vel_ecl"] = columns["ssb_obs_vel"] @ _to_ecliptic(model.ECL.value).T
     return _pint_toas(columns, tim, sites, masks, kernel)
+
+
+def note_observing_limits(toas: TOAs, from_tempo2: bool, notes: Notes) -> None:
+    table = toas.table
+    if "alt" in table.colnames and (below := np.count_nonzero(table["alt"] < 0)):
+        treatment = "extrapolated, as in tempo2" if from_tempo2 else "left out"
+        notes.adapt(f"{below} TOAs are below the horizon; their troposphere is {treatment}")
+    on_ground = [name for name in set(table["obs"]) if isinstance(get_observatory(name), TopoObs)]
+    if on_ground:
+        last = iers.earth_orientation_table.get()["MJD"][-1].value
+        if late := np.count_nonzero(table["mjd_float"][np.isin(table["obs"], on_ground)] > last):
+            notes.warn(
+                f"{late} TOAs are past the Earth-rotation table, which ends at MJD {last:.0f}, and "
+                "may be off by a microsecond; upgrade astropy-iers-data"
+            )
 
 
 def _pint_toas(

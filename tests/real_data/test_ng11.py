@@ -4,6 +4,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from jplephem.spk import SPK
 
 from ptacancel import Analysis
 from ptacancel.analysis.correlation.statistics import STATISTICS
@@ -12,6 +13,7 @@ from ptacancel.core.sky import common_patterns
 from ptacancel.noise.fitting import fit_noise
 from ptacancel.pipeline.jobs.compare import compare
 from ptacancel.simulation.signals import smooth_noise
+from ptacancel.timing.references import ReferenceFiles
 from tests.support import ROOT, read_json, rms, without_unmeasurable, write_array
 from tests.timing_support import assert_matches_stock, stock_solution
 
@@ -84,10 +86,6 @@ def test_combinations_ignore_the_references(both, measured):
 
 
 def test_reconstruction_follows_the_published_differences(both, data, measured):
-    from jplephem.spk import SPK
-
-    from ptacancel.timing.references import ReferenceFiles
-
     one, other = (analysis.reconstruct().tables["reconstruction"] for analysis in both)
     mjd, valid = one["mjd"].value, np.isfinite(one["clock"])
     clock = np.loadtxt(data / "clock/T2runtime/clock/tai2tt_bipm2019.clk", usecols=(0, 1))

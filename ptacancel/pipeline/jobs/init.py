@@ -3,7 +3,7 @@
 import json
 import os
 import textwrap
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,8 +19,10 @@ CONFIG_NAME = "ptacancel.yaml"
 
 
 def init(session: Session) -> Result:
-    settings = session.settings
-    target = settings.output / CONFIG_NAME
+    target = session.settings.output
+    if target.suffix not in (".yaml", ".yml"):
+        target /= CONFIG_NAME
+    settings = session.settings = replace(session.settings, output=target.parent)
     if target.exists():
         raise PtacancelError(
             f"{target} exists already. Remove it, or choose another folder with -o."
@@ -38,7 +40,7 @@ def init(session: Session) -> Result:
     names = listing((json.dumps(name)[1:-1] for name in selection.all_names), 6)
     lines = [
         *textwrap.wrap(f"# For {names}.", 100, subsequent_indent="# "),
-        f"# Use it with: ptacancel run -c {CONFIG_NAME}",
+        f"# Use it with: ptacancel run -c {target.name}",
         "# Paths are relative to this file. Flags on the command line win over it.",
     ]
     for field in fields(Settings):
@@ -47,7 +49,7 @@ def init(session: Session) -> Result:
             entry = f"{'' if field.name in chosen else '# '}{field.name}: {value}".rstrip()
             lines += ["", f"# {field.metadata['doc']}", entry]
     content = "\n".join([*lines, ""]).encode()
-    result = Result("", {"config": CONFIG_NAME}, other_files=lambda: [(CONFIG_NAME, content)])
+    result = Result("", {"config": target.name}, other_files=lambda: [(target.name, content)])
     result.lines = [f"Next: ptacancel check -c {target}"]
     return finish(session, result)
 
