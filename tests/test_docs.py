@@ -1,0 +1,81 @@
+"""The docs' commands run, and their tables name every command and setting."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+from ptacancel.cli.commands import COMMANDS
+from ptacancel.pipeline.forecast_plan import Forecast
+from ptacancel.pipeline.settings import Settings, resolve_settings
+from ptacancel.simulation.plan import Simulation
+from tests.support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
+@pytest.fixture
+def checkout(cli, tmp_path, monkeypatch):
+    for name in ("sample_data", "configs"):
+        shutil.copytree(ROOT / name, tmp_path / name)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.name)
+def test_commands_in_the_docs_run(page, cli, checkout):
+    for line in "".join(blocks(page, "sh")).splitlines():
+        program, *arguments = shlex.split(line, comments=True)
+        if program == "ptacancel":
+            cli(*arguments)
+        elif "configs/reprocess.mk" in arguments:
+            subprocess.run([program, *arguments], check=True, capture_output=True)
+        else:  # a target of the project's own Makefile, which would start a new environment
+            subprocess.run(
+                [program, "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True
+            )
+
+
+@pytest.mark.parametrize(
+    "command", [c for c in COMMANDS if c.name not in ("paper", "run")], ids=lambda c: c.name
+)
+def test_the_examples_in_help_run(command, cli, checkout):
+    """`paper` and `run` are slow, and have tests of their own with the same arguments."""
+    assert "Wrote" in cli(*shlex.split(command.example)).stderr
+
+
+def test_the_api_example_runs(checkout):
+    (code,) = blocks(ROOT / "docs/api.md", "python")
+    exec(code, {})
+    assert Path("out/api/xcorr.json").exists()
+
+
+def test_every_command_and_setting_is_documented():
+    documented = set(re.findall(r"`([\w-]+)`", (ROOT / "docs/commands.md").read_text()))
+    keys = {field.name for kind in (Settings, Simulation, Forecast) for field in fields(kind)}
+    assert keys | {command.name for command in COMMANDS} <= documented
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]+)#?([^)]*)\)", page.read_text()):
+        target = page.parent / file
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+@pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
+def test_example_configs_load(config):
+    settings = resolve_settings(config, {})
+    assert settings.inputs or settings.forecast
