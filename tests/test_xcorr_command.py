@@ -41,6 +41,13 @@ def test_verdict(tmp_path, plan, words):
     folder = write_array(simulated(n_pulsars=30, **QUIET | plan), tmp_path)
     summary = Analysis(folder, statistics=["standard", "kernel_blind"]).xcorr_snr().summary
     assert words in summary["verdict"]
+    assert "not cancelled" not in summary["verdict"]
+
+
+@pytest.mark.parametrize(("cancel", "kept"), [("clock", "Ephemeris"), ("ephemeris", "Clock")])
+def test_the_verdict_names_the_error_that_was_kept(feathers, cancel, kept):
+    summary = Analysis(feathers, cancel=cancel, gw_log10_amp=-14).xcorr_snr().summary
+    assert f"{kept} errors were not cancelled" in summary["verdict"]
 
 
 @pytest.mark.parametrize(("count", "given"), [(2, 1), (4, 1), (5, 2), (8, 3), (10, 4)])

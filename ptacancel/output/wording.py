@@ -61,6 +61,9 @@ def verdict(xcorr: Summary, cancel: str) -> str:
         text = f"There is no significant correlated signal after cancelling{hint} ({strength})."
     if (standard["snr"] or 0) < -_EVIDENCE:
         text += f" The standard S/N of {standard['snr']:.1f} points to {errors}."
+    if cancel != "both":
+        kept = "Ephemeris" if cancel == "clock" else "Clock"
+        text += f" {kept} errors were not cancelled, and are not ruled out."
     if name == "kernel_optimal":
         text += " With so few pulsars this leans on the noise model."
     return f"{text} {_amplitude(headline)}"
