@@ -100,6 +100,8 @@ def test_ng15_feather_and_hdf5_reduce_alike(data, name, measured):
 def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measured):
     found = Analysis(data / "epta-dr2", config=ROOT / "configs/epta.yaml").xcorr_snr().summary
     assert all(abs(found[name]["snr"]) < 4 for name in STATISTICS)
+    for name, price in found["price"].items():
+        assert measured(f"epta-dr2: price of {name}", price) > 1
 
     def log_likelihoods(units):
         for recipe in Analysis(data / "epta-dr2", dm_units=units)._session.recipes:
