@@ -94,7 +94,7 @@ def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Sea
         # Four amplitudes fit any four modes, so fewer than six say nothing about the sky.
         sky = at.coherent(patterns) if dof[-1] >= 6 else np.zeros((SKY_POINTS, data[0].shape[1]))
         coherent.append(sky.max(axis=0))
-        skies.append(sky[:, 0])
+        skies.append(sky[:, 0].copy())  # a view would keep every noise draw's sky alive
     best = int(np.argmax(np.array(coherent)[:, 0]))
     coherent_peak = None
     if dof[best] >= 6:

@@ -25,11 +25,11 @@ def find_outliers(pulsar: Pulsar, noise: NoiseModel, threshold: float) -> dict[i
     white = white_noise_of(pulsar.toas, noise)
     precision = Precision(white, free, free.removed_from(noise.factor(pulsar.toas)))
     weighted = precision.apply(free.removed_from((pulsar.residuals - noise.delays)[:, None]))[:, 0]
-    information = precision.diagonal()
+    information, least_information = precision.diagonal(), 1e-6 * white.inverse_diagonal()
     removed = np.zeros((0, len(weighted)))
     outliers: dict[int, float] = {}
     while len(outliers) < _MOST_OUTLIERS * len(weighted):
-        testable = np.flatnonzero(information > 1e-6 * white.inverse_diagonal())
+        testable = np.flatnonzero(information > least_information)
         if len(testable) == 0:
             break
         scores = weighted[testable] / np.sqrt(information[testable])

@@ -123,17 +123,18 @@ def chain_draws(
     ]
     recipes, pulsars = list(session.recipes), list(session.reduced)
     # The chain may hold terms that the noise files lack; the first draw supplies them.
+    changed = []
     for index, pulsar in enumerate(pulsars):
         values = draws[0].pulsars.get(pulsar.name, {})
         if _red_fields(pulsar, values) is None:
             recipes[index] = dataclasses.replace(recipes[index], overrides=values)
-    reductions = session.reduce(recipes)
-    for pulsar, findings in reductions:
-        for warning in set(findings.notes.warnings) - set(
-            session.findings[pulsar.name].notes.warnings
-        ):
-            notes.warn(f"{path.name}, {pulsar.name}: {warning}")
-    pulsars = [pulsar for pulsar, _ in reductions]
+            changed.append(index)
+    reductions = session.reduce([recipes[index] for index in changed])
+    for index, (pulsar, findings) in zip(changed, reductions, strict=True):
+        pulsars[index] = pulsar
+        for warning in findings.notes.warnings:
+            if warning not in session.findings[pulsar.name].notes.warnings:
+                notes.warn(f"{path.name}, {pulsar.name}: {warning}")
     evaluator = DrawEvaluator(
         recipes, pulsars, session.reducer, session.common, settings.cancel, names
     )

@@ -23,7 +23,7 @@ from ptacancel.pipeline.session import Session, require_room
 _NOTABLE_LEAKAGE = 0.01
 
 
-def combine(session: Session) -> Result:
+def combine(session: Session, with_cleaned: bool = True) -> Result:
     settings, notes = session.settings, Notes()
     weights = array_weights(session)
     direct, full = settings.resampler == "direct", settings.full_covariance
@@ -60,7 +60,8 @@ def combine(session: Session) -> Result:
     }
     covariance = {"mjd": mjd, "covariance": np.array([each.covariance for each in found])}
     result = Result("combinations", summary, parts=[kernel])
-    result.tables = (cleaned_tables(session) if settings.cleaned else {}) | {"combinations": series}
+    result.tables = cleaned_tables(session) if settings.cleaned and with_cleaned else {}
+    result.tables["combinations"] = series
     result.arrays["combinations_covariance"] = covariance | (
         {"joint": joint_covariance(found)} if full else {}
     )

@@ -30,7 +30,7 @@ def run(session: Session) -> Result:
         nulls=_NULLS if settings.nulls is None else settings.nulls,
         leave_one_out=small if settings.leave_one_out is None else settings.leave_one_out,
     )
-    combinations = combine(session)
+    combinations = combine(session, with_cleaned=False)  # reconstruct writes the same tables
     others = [reconstruct(session), sensitivity(session), xcorr_snr(session)]
     parts = {part.name: part for part in (*combinations.parts, combinations, *others)}
     health = health_rows(
