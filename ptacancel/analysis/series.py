@@ -36,6 +36,10 @@ class Estimator:
     to_splines: np.ndarray  # (series, splines, rows), before the convention
 
 
+def convention_of(resampler: str) -> str:
+    return "Nothing is removed." if resampler == "direct" else CONVENTION
+
+
 def unmeasurable_terms(times: np.ndarray) -> np.ndarray:
     """What spin, position and proper-motion fits absorb from every pulsar."""
     years = (times - times.mean())[:, None] / YEAR

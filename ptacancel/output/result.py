@@ -72,6 +72,11 @@ def table(columns: Mapping[str, Any], units: Mapping[str, str] | None = None, **
     return Table(made, meta=plain(meta))
 
 
+def series_table(columns: Mapping[str, Any], **meta: Any) -> Table:
+    """A table of `mjd`, and of times in seconds."""
+    return table(columns, dict.fromkeys(columns, "s") | {"mjd": "d"}, **meta)
+
+
 def ecsv_bytes(content: Table, stamp: Mapping[str, Any]) -> bytes:
     stamped = Table(content, meta={**stamp, **content.meta}, copy=False)
     text = io.StringIO()

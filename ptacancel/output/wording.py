@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from ptacancel.analysis.reconstruction import series_names
+
 Summary = dict[str, Any]
 _EVIDENCE = 3.0  # Gaussian sigma
 _HINT = 2.0
@@ -102,9 +104,8 @@ def describe_correlation(xcorr: Summary) -> list[str]:
 def describe_common_error(reconstruction: Summary) -> list[str]:
     lines = []
     for kind, found in reconstruction["significance"].items():
-        series = ["clock"] if kind == "clock" else ["e_x", "e_y", "e_z"]
         rms, noise = (
-            1e9 * sum(reconstruction[key][name] ** 2 for name in series) ** 0.5
+            1e9 * sum(reconstruction[key][name] ** 2 for name in series_names(kind)) ** 0.5
             for key in ("rms", "rms_error")
         )
         test = f"chi-squared {found['chi2']:.0f} on {found['dof']}, {probability(found['p_value'])}"

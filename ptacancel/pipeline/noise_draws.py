@@ -65,9 +65,8 @@ class DrawEvaluator:
         values = draw.pulsars.get(pulsar.name, {})
         changes = _red_fields(pulsar, values)
         if changes is None:
-            return self.reducer.compute(dataclasses.replace(self.recipes[index], overrides=values))[
-                0
-            ]
+            recipe = dataclasses.replace(self.recipes[index], overrides=values)
+            return self.reducer.compute(recipe)[0]
         if not changes or pulsar.red is None:
             return pulsar
         return dataclasses.replace(pulsar, red=dataclasses.replace(pulsar.red, **changes))  # type: ignore[arg-type]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptacancel.analysis.series import unmeasurable_terms
 from ptacancel.core.constants import ASTRONOMICAL_UNIT, DAY, YEAR
 from ptacancel.core.errors import UsageError
-from ptacancel.core.fourier import sinusoids
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import common_patterns, random_directions, sky_angles, unit_vectors
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum, chromatic_weights
@@ -179,7 +179,5 @@ def _roemer_delay(times: np.ndarray, direction: np.ndarray) -> np.ndarray:
 
 def _design(toas: np.ndarray, radio: np.ndarray, direction: np.ndarray) -> np.ndarray:
     """Spin, position, proper motion, parallax and DM."""
-    years = (toas - toas.mean())[:, None] / YEAR
-    annual = sinusoids(toas, np.array([1 / YEAR]))
     parallax = _roemer_delay(toas, direction) ** 2
-    return np.column_stack([years ** np.arange(3), annual, years * annual, parallax, radio**-2])
+    return np.column_stack([unmeasurable_terms(toas), parallax, radio**-2])

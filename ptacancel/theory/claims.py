@@ -19,10 +19,10 @@ from ptacancel.theory.single_source import (
 )
 
 
-def flat_array(directions: np.ndarray, strain: float = 1e-6, clock: float = 0.0) -> IdealArray:
+def flat_array(directions: np.ndarray) -> IdealArray:
     """One frequency, unit noise, and a weak background."""
     one, each = np.ones(1), np.ones((1, len(directions)))
-    return IdealArray(directions, 1.0, one, one, each, each, clock * one, 0 * one, strain * one)
+    return IdealArray(directions, 1.0, one, one, each, each, 0 * one, 0 * one, 1e-6 * one)
 
 
 def geometry(skies: int, rng: np.random.Generator) -> dict[str, Any]:

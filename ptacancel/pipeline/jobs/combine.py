@@ -10,11 +10,11 @@ from ptacancel.analysis.combinations import (
     joint_covariance,
     least_squares_combination,
 )
-from ptacancel.analysis.series import CONVENTION
+from ptacancel.analysis.series import convention_of
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.output import series_plots
-from ptacancel.output.result import Result, table
+from ptacancel.output.result import Result, series_table
 from ptacancel.pipeline.finishing import band_statement, finish
 from ptacancel.pipeline.jobs.cleaned import cleaned_tables
 from ptacancel.pipeline.jobs.kernel import array_weights, describe_kernel
@@ -44,10 +44,10 @@ def combine(session: Session, with_cleaned: bool = True) -> Result:
         columns |= {name: combination.values, f"{name}_err": combination.errors}
     kernel = describe_kernel(session, session.names, session.directions, weights)
     about = {
-        "convention": "Nothing is removed." if direct else CONVENTION,
+        "convention": convention_of(settings.resampler),
         "cancelled_band": band_statement(grid),
     }
-    series = table(columns, dict.fromkeys(columns, "s") | {"mjd": "d"}, **about)
+    series = series_table(columns, **about)
     rows = [
         description | _measures(combination)
         for description, combination in zip(kernel.summary["combinations"], found, strict=True)

@@ -28,8 +28,7 @@ def init(session: Session) -> Result:
             f"{target} exists already. Remove it, or choose another folder with -o."
         )
     selection = select_inputs(settings, session.notes)
-    chosen = {f.name: getattr(settings, f.name) for f in fields(settings)}
-    chosen = {f.name: chosen[f.name] for f in fields(settings) if chosen[f.name] != f.default}
+    chosen = {f.name: v for f in fields(settings) if (v := getattr(settings, f.name)) != f.default}
     chosen["output"] = settings.output / "out"
     folders = [path / name for path in settings.inputs for name in ("noise", "noisefiles")]
     if noise := tuple(folder for folder in folders if any(folder.glob("*.json"))):

@@ -13,7 +13,7 @@ from ptacancel.core.errors import UsageError
 from ptacancel.kernel.generators import generator
 from ptacancel.noise.model import NoiseModel
 from ptacancel.output import series_plots
-from ptacancel.output.result import Result, table
+from ptacancel.output.result import Result, series_table
 from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.jobs.forecast import forecast
 from ptacancel.pipeline.session import Session
@@ -66,4 +66,4 @@ def _figure_1(array: SimulatedArray) -> Table:
         columns |= {name: pulsar.values, f"{name}_signal": each.parts["source"]}
     columns["I"] = direct_combination(resampled, grid, weights).values
     columns["I_signal"] = weights @ [each.parts["source"] for each in drawn]
-    return table(columns, dict.fromkeys(columns, "s") | {"mjd": "d"})
+    return series_table(columns)

@@ -13,7 +13,7 @@ from ptacancel.analysis.reconstruction import (
     least_squares_reconstruction,
     series_names,
 )
-from ptacancel.analysis.series import CONVENTION
+from ptacancel.analysis.series import convention_of
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import PtacancelError, UsageError
@@ -21,7 +21,7 @@ from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import Spectrum
 from ptacancel.output import frequency_plots, series_plots
 from ptacancel.output.clock_file import clock_file_bytes
-from ptacancel.output.result import Result, table
+from ptacancel.output.result import Result, series_table, table
 from ptacancel.output.wording import describe_common_error
 from ptacancel.pipeline.finishing import band_statement, finish
 from ptacancel.pipeline.jobs.cleaned import cleaned_tables
@@ -58,8 +58,8 @@ def reconstruct(session: Session) -> Result:
     columns = {"mjd": mjd}
     for name, values, errors in zip(names, found.values, found.errors, strict=True):
         columns |= {name: values, f"{name}_err": errors}
-    convention = "Nothing is removed." if settings.resampler == "direct" else CONVENTION
-    series = table(columns, dict.fromkeys(columns, "s") | {"mjd": "d"}, convention=convention)
+    convention = convention_of(settings.resampler)
+    series = series_table(columns, convention=convention)
     meaning, powers = _meaning(session, names, background)
     summary = {
         **meaning,

@@ -8,7 +8,7 @@ from ptacancel.analysis.reconstruction import SERIES
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, listing
 from ptacancel.core.names import file_stems
-from ptacancel.output.result import Result, table
+from ptacancel.output.result import Result, series_table, table
 from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.session import Session
 from ptacancel.pipeline.settings import portable
@@ -41,7 +41,7 @@ def simulate(session: Session) -> Result:
     if plan.common_noise == "smooth":
         times = np.arange(times[0] - 2 * _TRUTH_STEP, times[-1] + 3 * _TRUTH_STEP, _TRUTH_STEP)
     common = {"mjd": times / DAY, **dict(zip(SERIES, array.common(times).T, strict=True))}
-    tables = {"truth": table(common, dict.fromkeys(SERIES, "s") | {"mjd": "d"})}
+    tables = {"truth": series_table(common)}
     counts = [len(parts["mjd"]) for _, parts in made]
     if sum(counts) <= _MOST_TRUTH_ROWS:
         columns = {key: np.concatenate([parts[key] for _, parts in made]) for key in made[0][1]}
