@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from benchmarks.harness import DATA
-from ptacancel.timing.feather import read_feather, write_feather
+from ptacancel.timing.formats.feather import read_feather, write_feather
 from tests.timing_support import assert_matches_stock, stock_solution
 
 ours, output = map(Path, sys.argv[1:])

@@ -16,7 +16,7 @@ from ptacancel.noise.building import build_noise
 from ptacancel.noise.terms import own_keys
 from ptacancel.simulation.array import SimulatedArray
 from ptacancel.simulation.plan import Simulation
-from ptacancel.timing.feather import write_feather
+from ptacancel.timing.formats.feather import write_feather
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "sample_data"

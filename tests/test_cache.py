@@ -12,7 +12,8 @@ from pathlib import Path
 import pytest
 
 from ptacancel.pipeline import preparing
-from ptacancel.timing import cached, engine
+from ptacancel.timing.bridge import engine
+from ptacancel.timing.finding import cached
 from tests.support import SAMPLE
 from tests.timing_support import PAR, tim_lines, write_clocks, write_pair
 

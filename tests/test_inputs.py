@@ -13,8 +13,8 @@ import pytest
 from ptacancel import Analysis, PtacancelError
 from ptacancel.core.errors import Notes
 from ptacancel.core.names import matching_names
-from ptacancel.timing.discovery import find_sources
-from ptacancel.timing.feather import read_feather, write_feather
+from ptacancel.timing.finding.discovery import find_sources
+from ptacancel.timing.formats.feather import read_feather, write_feather
 from tests.support import read_json, simulated, write_array
 
 
@@ -176,7 +176,7 @@ def test_empty_and_truncated_files(cli, feathers, suffix, length):
 
 def test_a_newer_format_is_refused(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ptacancel.timing.feather.FORMAT_VERSION", 99)
+        patch.setattr("ptacancel.timing.formats.feather.FORMAT_VERSION", 99)
         content = write_feather(simulated(n_pulsars=1)[0])
     with pytest.raises(PtacancelError, match="newer ptacancel"):
         read_feather(content, Path("x.feather"))

@@ -60,7 +60,7 @@ def test_tempo2_defaults(tmp_path, key, default):
     ],
 )
 def test_adaptations(tmp_path, monkeypatch, written, meant, note):
-    monkeypatch.setattr("ptacancel.timing.engine.refit", lambda *arguments: arguments[3])
+    monkeypatch.setattr("ptacancel.timing.bridge.engine.refit", lambda *arguments: arguments[3])
     adapted, expected = timed(tmp_path, PAR + written), timed(tmp_path, PAR + meant)
     assert size(adapted, expected) < 1e-10
     assert adapted.design.shape == expected.design.shape

@@ -10,9 +10,9 @@ import pytest
 from pint.observatory import global_clock_corrections
 
 from ptacancel.core.errors import PtacancelError
-from ptacancel.timing import downloads
-from ptacancel.timing.engine import time_pulsar
-from ptacancel.timing.references import TAI, ReferenceFiles, newest_timescale
+from ptacancel.timing.bridge.engine import time_pulsar
+from ptacancel.timing.references import downloads
+from ptacancel.timing.references.files import TAI, ReferenceFiles, newest_timescale
 from tests.support import read_json
 from tests.timing_support import PAR, difference, tim_lines, timed, write_clocks, write_pair
 
@@ -69,14 +69,14 @@ def test_toas_past_the_earth_rotation_table_are_reported(tmp_path):
     assert "20 TOAs are past the Earth-rotation table" in timed(tmp_path, tim=tim).notes.warnings[0]
 
 
-def test_kernel_a_then_b_then_a(tmp_path):
+def test_ephemeris_a_then_b_then_a(tmp_path):
     first, other, again = (timed(tmp_path, ephemeris=name) for name in ("DE440", "DE421", "DE440"))
     assert np.array_equal(first.residuals, again.residuals)
     assert np.abs(difference(first, other)).max() > 1e-8
 
 
 def test_short_long_double_is_an_error(tmp_path, monkeypatch):
-    monkeypatch.setattr("ptacancel.timing.toas.np.longdouble", np.float64)
+    monkeypatch.setattr("ptacancel.timing.bridge.toas.np.longdouble", np.float64)
     with pytest.raises(PtacancelError, match="long double"):
         timed(tmp_path)
 
@@ -124,7 +124,7 @@ def test_fetch_saves_what_an_offline_run_needs(cli, parkes, clock_server):
     assert read_json("online/check.json")["pulsars"] == read_json("offline/check.json")["pulsars"]
 
 
-def test_a_downloaded_kernel_can_be_used(tmp_path, clock_server, monkeypatch):
+def test_a_downloaded_ephemeris_can_be_used(tmp_path, clock_server, monkeypatch):
     files = ReferenceFiles()
     (clock_server / "de999.bsp").symlink_to(files.ephemeris("DE421").path)
     url = global_clock_corrections.global_clock_correction_url_base

@@ -11,9 +11,9 @@ from ptacancel.core.sky import unit_vectors
 from ptacancel.core.text import read_text
 from ptacancel.noise.files import read_noise
 from ptacancel.pipeline.settings import resolve_settings
-from ptacancel.timing.engine import time_pulsar
-from ptacancel.timing.positions import read_positions
-from ptacancel.timing.references import TAI, ReferenceFiles
+from ptacancel.timing.bridge.engine import time_pulsar
+from ptacancel.timing.formats.positions import read_positions
+from ptacancel.timing.references.files import TAI, ReferenceFiles
 from tests.timing_support import PAR, tim_lines, timed, write_pair
 
 SAVINGS = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ptacancel.core.errors import Notes, PtacancelError
-from ptacancel.timing.timfile import read_tim
+from ptacancel.timing.formats.timfile import read_tim
 from tests.timing_support import PAR, difference, tim_lines, timed
 
 

@@ -12,9 +12,9 @@ import pint.residuals
 import pint.toa
 from pint.observatory.clock_file import ClockFile
 
-from ptacancel.timing.engine import time_pulsar
-from ptacancel.timing.references import TAI, ReferenceFiles
-from ptacancel.timing.toas import pint_session
+from ptacancel.timing.bridge.engine import time_pulsar
+from ptacancel.timing.bridge.toas import pint_session
+from ptacancel.timing.references.files import TAI, ReferenceFiles
 
 # It spins so slowly that TOAs on whole turns of the day stay within one pulse of the model.
 PAR = """PSRJ J1200+1000
@@ -83,23 +83,23 @@ def stock_pint(clock_dir):
     for site in pint.observatory.Observatory._registry.values():
         site._clock = None
     with (
-        pint_session(files.ephemeris("DE440")) as kernel,
+        pint_session(files.ephemeris("DE440")) as pint_ephem,
         mock.patch.multiple(
             pint.observatory, find_clock_file=find, _gps_clock=None, _bipm_clock_versions={}
         ),
         mock.patch.object(pint.observatory.topo_obs, "find_clock_file", find),
         warnings.catch_warnings(action="ignore"),
     ):
-        yield kernel
+        yield pint_ephem
 
 
 def stock_solution(par, tim, clock_dir, bipm):
     """Residuals, design matrix, parameters, barycentric times and frequencies, in time order."""
-    with stock_pint(clock_dir) as kernel:
+    with stock_pint(clock_dir) as pint_ephem:
         model = pint.models.get_model(str(par))
         planets = bool(model.PLANET_SHAPIRO.value)
         toas = pint.toa.get_TOAs(
-            str(tim), ephem=kernel, include_bipm=True, bipm_version=bipm, planets=planets
+            str(tim), ephem=pint_ephem, include_bipm=True, bipm_version=bipm, planets=planets
         )
         residuals = pint.residuals.Residuals(toas, model).time_resids.value
         design, names, _ = model.designmatrix(toas)

@@ -2,7 +2,7 @@
 
 import re
 
-EPHEMERIS_NAME = re.compile(r"DE\d{3}[a-z]?", re.IGNORECASE)  # as against the path of a kernel
+EPHEMERIS_NAME = re.compile(r"DE\d{3}[a-z]?", re.IGNORECASE)  # as against the path of a file
 
 DAY = 86400.0
 YEAR = 365.25 * DAY

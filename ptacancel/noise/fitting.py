@@ -14,7 +14,7 @@ from ptacancel.noise.precision import FreeTerms, Precision
 from ptacancel.noise.white import Cells, WhiteNoise
 
 _FLOOR = -10.0  # log10 of the seconds written for an EQUAD or ECORR that fits to zero
-_DETECTION = 2.0  # gain in log-likelihood that a process needs in order to be kept
+_DETECTION = 2.0  # rise in log-likelihood that a process needs in order to be kept
 _PIVOT_HARMONIC = 3  # where a power law's level and slope are least correlated
 _GAMMA_RANGE = (0.0, 7.0)
 _LN10 = np.log(10)
@@ -175,8 +175,12 @@ def _maximise(
             bounds=bounds / scales[:, None],
             options={"maxiter": 12, "ftol": 0, "gtol": 0.02},
         )
-        best, gain, cost = np.clip(result.x * scales, *bounds.T), cost - result.fun, result.fun
-        if gain < 0.01:
+        best, improvement, cost = (
+            np.clip(result.x * scales, *bounds.T),
+            cost - result.fun,
+            result.fun,
+        )
+        if improvement < 0.01:
             return best, cost
     notes.warn("the noise fit did not converge")
     return best, cost

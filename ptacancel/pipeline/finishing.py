@@ -11,7 +11,7 @@ from ptacancel.core.version import FORMAT_VERSION, __version__
 from ptacancel.output.result import Result, plain
 from ptacancel.pipeline.session import Session
 from ptacancel.pipeline.settings import recorded_settings
-from ptacancel.timing.cached import library_versions
+from ptacancel.timing.finding.cached import library_versions
 
 
 def pulsar_fits(session: Session) -> list[Fit]:

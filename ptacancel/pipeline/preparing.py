@@ -18,8 +18,8 @@ from ptacancel.noise.model import NoiseModel, Spectrum
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
 from ptacancel.running.cache import Cache, code_digest, key_of
-from ptacancel.timing.cached import library_versions
-from ptacancel.timing.entry import Entry
+from ptacancel.timing.finding.cached import library_versions
+from ptacancel.timing.finding.entry import Entry
 
 
 @dataclass

@@ -6,22 +6,22 @@ from pathlib import Path
 from ptacancel.core.errors import Notes, PtacancelError, UsageError, listing
 from ptacancel.pipeline.settings import Settings, only
 from ptacancel.pipeline.workspace import Workspace, log
-from ptacancel.timing.cached import Timer
-from ptacancel.timing.discovery import Source, find_sources
-from ptacancel.timing.entry import Entry, stored_entry
-from ptacancel.timing.parfile import read_par
-from ptacancel.timing.references import (
+from ptacancel.timing.finding.cached import Timer
+from ptacancel.timing.finding.discovery import Source, find_sources
+from ptacancel.timing.finding.entry import Entry, stored_entry
+from ptacancel.timing.finding.roster import (
+    check_clock_coverage,
+    chosen_names,
+    common_reference,
+    distinct_pulsars,
+)
+from ptacancel.timing.formats.parfile import read_par
+from ptacancel.timing.references.files import (
     DEFAULT_EPHEMERIS,
     ReferenceFiles,
     ephemeris_name,
     newest_timescale,
     require_timescale,
-)
-from ptacancel.timing.roster import (
-    check_clock_coverage,
-    chosen_names,
-    common_reference,
-    distinct_pulsars,
 )
 
 

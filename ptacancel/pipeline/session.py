@@ -22,7 +22,7 @@ from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import file_digest
 from ptacancel.running.executor import raise_failures
-from ptacancel.timing.entry import Entry
+from ptacancel.timing.finding.entry import Entry
 
 _LEAST_BAND = 1e-7  # Hz; lets every command share one reduction
 

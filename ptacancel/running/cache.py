@@ -37,7 +37,9 @@ def file_digest(path: Path, limit: int | None = None) -> str:
 def code_digest(*packages: str) -> str:
     """A hash of some of our own source, so that an upgrade never reuses outdated entries."""
     root = Path(__file__).parent.parent
-    return key_of([file_digest(p) for name in packages for p in sorted((root / name).glob("*.py"))])
+    return key_of(
+        [file_digest(p) for name in packages for p in sorted((root / name).rglob("*.py"))]
+    )
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from ptacancel.core.sky import common_patterns, random_directions, sky_angles, u
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum, chromatic_weights
 from ptacancel.simulation import signals
 from ptacancel.simulation.plan import Simulation
-from ptacancel.timing.positions import read_positions
-from ptacancel.timing.published import OUTER_PLANETS, mass_error_signature
+from ptacancel.timing.formats.positions import read_positions
+from ptacancel.timing.references.published import OUTER_PLANETS, mass_error_signature
 
 DM = 15.0
 _MOST_TOAS = 30_000_000

@@ -12,8 +12,8 @@ from ptacancel.core.sky import sky_angles
 from ptacancel.noise.building import TEMPONEST_DM_FACTOR
 from ptacancel.noise.terms import own_keys, term_identity
 from ptacancel.simulation.array import DM
-from ptacancel.timing.engine import time_pulsar
-from ptacancel.timing.references import TAI, ReferenceFiles
+from ptacancel.timing.bridge.engine import time_pulsar
+from ptacancel.timing.references.files import TAI, ReferenceFiles
 
 # Each pass cuts the error by the Earth's speed over light's, from milliseconds to 0.02 ns.
 _PASSES = 2

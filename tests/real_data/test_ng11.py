@@ -13,7 +13,7 @@ from ptacancel.core.sky import common_patterns
 from ptacancel.noise.fitting import fit_noise
 from ptacancel.pipeline.jobs.compare import compare
 from ptacancel.simulation.signals import smooth_noise
-from ptacancel.timing.references import ReferenceFiles
+from ptacancel.timing.references.files import ReferenceFiles
 from tests.support import ROOT, read_json, rms, without_unmeasurable, write_array
 from tests.timing_support import assert_matches_stock, stock_solution
 

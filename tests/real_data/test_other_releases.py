@@ -8,7 +8,7 @@ from ptacancel.analysis.correlation.statistics import STATISTICS
 from ptacancel.noise.precision import FreeTerms, Precision
 from ptacancel.noise.white import white_noise_of
 from ptacancel.pipeline.jobs.check import check
-from ptacancel.timing.parfile import read_par
+from ptacancel.timing.formats.parfile import read_par
 from tests.support import ROOT
 
 MDC1 = {"gw_freqs": 10, "gw_log10_amp": np.log10(5e-14), "grid_step": 30}

@@ -11,7 +11,7 @@ from ptacancel.analysis.correlation.nulls import Channels
 from ptacancel.analysis.correlation.pairs import PairCorrelations, estimate
 from ptacancel.analysis.correlation.quadratic import Form
 from ptacancel.analysis.correlation.statistics import Correlator, Family
-from ptacancel.analysis.evidence import gaussian_sigma
+from ptacancel.analysis.error_fits import gaussian_sigma
 from ptacancel.array.projector import ReducedArray
 from ptacancel.noise.model import Spectrum
 

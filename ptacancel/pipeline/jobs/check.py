@@ -14,7 +14,7 @@ from ptacancel.pipeline.finishing import finish, pulsar_fits, pulsar_notes, warn
 from ptacancel.pipeline.preparing import Recipe, Reducer, describe_outliers
 from ptacancel.pipeline.reading import Release, assemble, select_inputs, time_inputs
 from ptacancel.pipeline.session import Session
-from ptacancel.timing.entry import Entry
+from ptacancel.timing.finding.entry import Entry
 
 _OUTLIER_SIGMA = 5.0
 

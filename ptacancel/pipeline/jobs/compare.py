@@ -21,8 +21,8 @@ from ptacancel.pipeline.jobs.reconstruct import reconstructed_series
 from ptacancel.pipeline.jobs.xcorr import wanted_statistics
 from ptacancel.pipeline.reading import reference_files, select_inputs
 from ptacancel.pipeline.session import Session
-from ptacancel.timing.published import earth_position, timescale_offset
-from ptacancel.timing.references import DEFAULT_EPHEMERIS, require_timescale
+from ptacancel.timing.references.files import DEFAULT_EPHEMERIS, require_timescale
+from ptacancel.timing.references.published import earth_position, timescale_offset
 
 
 def compare(session: Session) -> Result:

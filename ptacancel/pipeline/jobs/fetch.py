@@ -6,8 +6,8 @@ from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.reading import reference_files, select_inputs
 from ptacancel.pipeline.session import Session
 from ptacancel.running.executor import raise_failures
-from ptacancel.timing.engine import clock_files_needed
-from ptacancel.timing.references import (
+from ptacancel.timing.bridge.engine import clock_files_needed
+from ptacancel.timing.references.files import (
     DEFAULT_EPHEMERIS,
     ephemeris_name,
     newest_timescale,

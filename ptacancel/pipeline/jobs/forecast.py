@@ -26,7 +26,7 @@ from ptacancel.theory.background import (
 )
 from ptacancel.theory.claims import single_source_gain
 from ptacancel.theory.spectra import amplitude_from_omega, strain_spectrum, transfer
-from ptacancel.timing.positions import read_positions
+from ptacancel.timing.formats.positions import read_positions
 
 _CURVE_POINTS = 300
 _INTEGRAL_POINTS = 100

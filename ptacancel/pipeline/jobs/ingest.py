@@ -9,7 +9,7 @@ from ptacancel.output.result import Result
 from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.preparing import Findings, Recipe
 from ptacancel.pipeline.session import Session
-from ptacancel.timing.feather import write_feather
+from ptacancel.timing.formats.feather import write_feather
 
 
 def ingest(session: Session) -> Result:

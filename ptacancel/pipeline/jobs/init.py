@@ -13,7 +13,7 @@ from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.reading import select_inputs, timescale_of
 from ptacancel.pipeline.session import Session
 from ptacancel.pipeline.settings import Settings
-from ptacancel.timing.references import DEFAULT_EPHEMERIS
+from ptacancel.timing.references.files import DEFAULT_EPHEMERIS
 
 CONFIG_NAME = "ptacancel.yaml"
 

@@ -14,8 +14,8 @@ from ptacancel.output import sky_plots
 from ptacancel.output.result import Result, table
 from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.session import Session
-from ptacancel.timing.positions import TABLE_SUFFIXES, read_positions
-from ptacancel.timing.roster import chosen_names
+from ptacancel.timing.finding.roster import chosen_names
+from ptacancel.timing.formats.positions import TABLE_SUFFIXES, read_positions
 
 
 def array_weights(session: Session) -> np.ndarray:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ptacancel.analysis.evidence import SeriesData, spectra
+from ptacancel.analysis.error_fits import SeriesData, spectra
 from ptacancel.analysis.reconstruction import (
     Reconstruction,
     direct_reconstruction,
@@ -26,7 +26,7 @@ from ptacancel.output.wording import describe_common_error
 from ptacancel.pipeline.finishing import band_statement, finish
 from ptacancel.pipeline.jobs.cleaned import cleaned_tables
 from ptacancel.pipeline.session import Session
-from ptacancel.timing.published import OUTER_PLANETS, mass_error_signature
+from ptacancel.timing.references.published import OUTER_PLANETS, mass_error_signature
 
 
 def reconstructed_series(

@@ -14,8 +14,8 @@ from ptacancel.pipeline.session import Session
 from ptacancel.pipeline.settings import portable
 from ptacancel.simulation.array import SimulatedArray
 from ptacancel.simulation.plan import Simulation
-from ptacancel.timing.discovery import FORMATS
-from ptacancel.timing.feather import write_feather
+from ptacancel.timing.finding.discovery import FORMATS
+from ptacancel.timing.formats.feather import write_feather
 
 _TRUTH_STEP = 10 * DAY
 _MOST_TRUTH_ROWS = 100_000

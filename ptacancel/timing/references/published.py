@@ -7,25 +7,25 @@ from jplephem.spk import SPK
 
 from ptacancel.core.constants import SPEED_OF_LIGHT
 from ptacancel.core.errors import PtacancelError
-from ptacancel.timing.references import ReferenceFiles
+from ptacancel.timing.references.files import ReferenceFiles
 
 # NAIF's codes for each system's barycentre.
 OUTER_PLANETS = {"jupiter": 5, "saturn": 6, "uranus": 7, "neptune": 8}
 _MJD_ZERO = 2400000.5
 
 
-def _position(kernel: Path, legs: list[tuple[int, int]], mjd: np.ndarray) -> np.ndarray:
-    with SPK.open(str(kernel)) as spk:
+def _position(ephemeris: Path, legs: list[tuple[int, int]], mjd: np.ndarray) -> np.ndarray:
+    with SPK.open(str(ephemeris)) as spk:
         try:
             kilometres = sum(spk[leg].compute(_MJD_ZERO, mjd)[:3] for leg in legs)
         except (KeyError, ValueError) as error:
-            raise PtacancelError(f"{kernel} does not cover these dates: {error}") from error
+            raise PtacancelError(f"{ephemeris} does not cover these dates: {error}") from error
     return np.transpose(kilometres) / SPEED_OF_LIGHT
 
 
-def earth_position(kernel: Path, mjd: np.ndarray) -> np.ndarray:
+def earth_position(ephemeris: Path, mjd: np.ndarray) -> np.ndarray:
     """From the barycentre, in light-seconds."""
-    return _position(kernel, [(0, 3), (3, 399)], mjd)
+    return _position(ephemeris, [(0, 3), (3, 399)], mjd)
 
 
 def mass_error_signature(planet: str, mjd: np.ndarray) -> np.ndarray:
@@ -33,15 +33,18 @@ def mass_error_signature(planet: str, mjd: np.ndarray) -> np.ndarray:
 
     The true barycentre then lies nearer the planet, which moves the Earth the other way.
     """
-    kernel = ReferenceFiles(offline=True).ephemeris("DE440").path
-    return -_position(kernel, [(0, OUTER_PLANETS[planet])], mjd)
+    ephemeris = ReferenceFiles(offline=True).ephemeris("DE440").path
+    return -_position(ephemeris, [(0, OUTER_PLANETS[planet])], mjd)
 
 
 def timescale_offset(timescale: str, mjd: np.ndarray, files: ReferenceFiles) -> np.ndarray:
     """The timescale less TT(TAI), in seconds."""
     from astropy.time import Time
 
-    from ptacancel.timing.clocks import Clocks, timescale_link  # PINT takes seconds to import
+    from ptacancel.timing.references.clocks import (
+        Clocks,
+        timescale_link,
+    )  # PINT takes seconds to import
 
     link = timescale_link(timescale)
     return Clocks(files).correction([link] if link else [], Time(mjd, format="mjd")).to_value("s")

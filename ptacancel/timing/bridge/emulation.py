@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ptacancel.core.errors import Notes
-from ptacancel.timing.parfile import Par
+from ptacancel.timing.formats.parfile import Par
 
 _SHAPIRO_KEYS = ("M2", "SINI", "H3", "H4", "STIG", "STIGMA", "VARSIGMA")
 

@@ -5,9 +5,9 @@ import pytest
 from scipy.stats import kstest
 
 from ptacancel import Analysis
-from ptacancel.analysis.evidence import SeriesData, spectra
+from ptacancel.analysis.error_fits import SeriesData, spectra
 from ptacancel.noise.model import Spectrum
-from ptacancel.timing.published import mass_error_signature
+from ptacancel.timing.references.published import mass_error_signature
 from tests.support import QUIET, reduced_array, simulated, span_of, with_residuals, write_array
 
 

@@ -10,9 +10,9 @@ from pint.utils import taylor_horner_deriv
 from ptacancel.core.constants import DAY, DISPERSION_CONSTANT
 from ptacancel.core.errors import Notes
 from ptacancel.core.linalg import model_space, without
-from ptacancel.timing.design import evaluate
-from ptacancel.timing.parfile import Par
-from ptacancel.timing.timfile import Tim
+from ptacancel.timing.bridge.design import evaluate
+from ptacancel.timing.formats.parfile import Par
+from ptacancel.timing.formats.timfile import Tim
 
 _MOST_REFITS = 6
 # Steps are taken only where the data ask for them this strongly. Weak parameters, such as a
@@ -98,14 +98,14 @@ def refit(model: Any, toas: Any, rules: PhaseRules, solution: Solution, notes: N
             for name, change in step.items():
                 model[name].value = before[name] + change
             candidate = solve(model, toas, rules)
-            gain = misfit - _misfit(candidate, rules.errors)
+            improvement = misfit - _misfit(candidate, rules.errors)
         except ValueError:
-            gain = -np.inf
-        if gain < misfit / len(rules.errors):  # less than one unit of rescaled chi-squared
+            improvement = -np.inf
+        if improvement < misfit / len(rules.errors):  # less than one unit of rescaled chi-squared
             for name, value in before.items():
                 model[name].value = value
             break
-        solution, misfit, steps = candidate, misfit - gain, steps + 1
+        solution, misfit, steps = candidate, misfit - improvement, steps + 1
     if steps:
         notes.adapt(f"the converted model is refitted ({steps} iterations)")
     return solution

@@ -12,16 +12,16 @@ from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.pulsar import Pulsar, backend_names
 from ptacancel.core.selection import Selectable
 from ptacancel.noise.parlines import dictionary_from_par, is_noise_key
-from ptacancel.timing.clocks import Clocks, clock_chain, site_name
-from ptacancel.timing.dialects import adapt_par
-from ptacancel.timing.jumps import resolve_jumps
-from ptacancel.timing.model import build_model
-from ptacancel.timing.parfile import Par, read_par
-from ptacancel.timing.references import Ephemeris, ReferenceFiles, parse_timescale
-from ptacancel.timing.solution import PhaseRules, Solution, is_phase_connected, refit, solve
-from ptacancel.timing.timfile import Tim, read_tim
-from ptacancel.timing.toas import build_toas, note_observing_limits, pint_session
-from ptacancel.timing.wideband import dispersion_data
+from ptacancel.timing.bridge.dialects import adapt_par
+from ptacancel.timing.bridge.jumps import resolve_jumps
+from ptacancel.timing.bridge.model import build_model
+from ptacancel.timing.bridge.solution import PhaseRules, Solution, is_phase_connected, refit, solve
+from ptacancel.timing.bridge.toas import build_toas, note_observing_limits, pint_session
+from ptacancel.timing.bridge.wideband import dispersion_data
+from ptacancel.timing.formats.parfile import Par, read_par
+from ptacancel.timing.formats.timfile import Tim, read_tim
+from ptacancel.timing.references.clocks import Clocks, clock_chain, site_name
+from ptacancel.timing.references.files import Ephemeris, ReferenceFiles, parse_timescale
 
 _PLANET_INDEX = {"venus": 1, "earth": 2, "jupiter": 4, "saturn": 5, "uranus": 6, "neptune": 7}
 
@@ -39,9 +39,9 @@ def time_pulsar(
     notes = Notes()
     par, tim = read_par(par_path), read_tim(tim_path, notes)
     clocks = Clocks(files)
-    with pint_session(ephemeris) as kernel:
+    with pint_session(ephemeris) as pint_ephem:
         try:
-            pulsar = _time(par, tim, ephemeris, timescale, clocks, kernel, notes)
+            pulsar = _time(par, tim, ephemeris, timescale, clocks, pint_ephem, notes)
         except (PtacancelError, MemoryError):
             raise
         except Exception as error:  # PINT raises a dozen unrelated types on bad models
@@ -68,7 +68,7 @@ def _time(
     ephemeris: Ephemeris,
     timescale: str,
     clocks: Clocks,
-    kernel: str,
+    pint_ephem: str,
     notes: Notes,
 ) -> Pulsar:
     name, from_tempo2, sites = par.name, par.from_tempo2, _site_names(tim)
@@ -86,7 +86,7 @@ def _time(
     adapt_par(par, notes)
     masks = resolve_jumps(par, selectable, notes)
     model, converted = build_model(par, from_tempo2, notes)
-    toas = build_toas(tim, sites, masks, model, clocks, timescale, kernel)
+    toas = build_toas(tim, sites, masks, model, clocks, timescale, pint_ephem)
     note_observing_limits(toas, from_tempo2, notes)
     solution = solve(model, toas, rules)
     if converted:

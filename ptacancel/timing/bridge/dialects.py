@@ -8,7 +8,7 @@ import numpy as np
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.text import is_number, with_e_exponent
-from ptacancel.timing.parfile import Par, ParLine, plain_exponents
+from ptacancel.timing.formats.parfile import Par, ParLine, plain_exponents
 
 SELECTING_KEY = re.compile(r"JUMP|DMJUMP|FDJUMP\d+|FD\d+JUMP|FDJUMPDM")
 _ALIASES = {

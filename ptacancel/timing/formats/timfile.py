@@ -12,7 +12,7 @@ from ptacancel.core.constants import MAX_INCLUDE_DEPTH, MAX_INCLUDED_FILES, MAX_
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.pulsar import REPEAT_MARK
 from ptacancel.core.text import is_number, parse_number, read_text
-from ptacancel.timing.timlines import Arrival, fixed_width_arrival, free_format_arrival
+from ptacancel.timing.formats.timlines import Arrival, fixed_width_arrival, free_format_arrival
 
 TIM_JUMP_FLAG = "tim_jump"
 _FORMAT_1 = re.compile(r"^[ \t]*FORMAT[ \t]+1\b", re.IGNORECASE | re.MULTILINE)

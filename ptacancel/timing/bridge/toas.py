@@ -27,18 +27,18 @@ from scipy.interpolate import CubicHermiteSpline
 
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
-from ptacancel.timing.clocks import Clocks, clock_chain
-from ptacancel.timing.references import Ephemeris
-from ptacancel.timing.timfile import Tim
+from ptacancel.timing.formats.timfile import Tim
+from ptacancel.timing.references.clocks import Clocks, clock_chain
+from ptacancel.timing.references.files import Ephemeris
 
 # Interpolating over this many seconds errs by under 0.01 ns, Doppler shift of the DM included.
 _ANCHOR_STEP = 30.0
-_PINT_STATE = threading.RLock()  # the active kernel is global, and Dask workers have threads
+_PINT_STATE = threading.RLock()  # the active ephemeris is global, and Dask workers have threads
 
 
 @contextlib.contextmanager
 def pint_session(ephemeris: Ephemeris) -> Iterator[str]:
-    """Make PINT quiet and offline, with this kernel active; yields PINT's name for the kernel."""
+    """Make PINT quiet and offline, with this ephemeris active; yields PINT's name for it."""
     if np.finfo(np.longdouble).eps > 2e-19:
         raise PtacancelError(
             "This platform's long double has only 64 bits, too few for PINT to time pulsars. "
@@ -52,7 +52,7 @@ def pint_session(ephemeris: Ephemeris) -> Iterator[str]:
         iers.conf.set_temp("iers_degraded_accuracy", "warn"),
         warnings.catch_warnings(action="ignore"),
     ):
-        # PINT skips a kernel that it has loaded before, even if another is active by now.
+        # PINT skips an ephemeris that it has loaded before, even if another is active by now.
         name = f"ptacancel_{ephemeris.digest}"
         ephemerides.loaded_ephems.clear()
         ephemerides.loaded_ephems[name] = str(ephemeris.path)
@@ -67,7 +67,7 @@ def build_toas(
     model: Any,
     clocks: Clocks,
     timescale: str,
-    kernel: str,
+    pint_ephem: str,
 ) -> TOAs:
     """TOAs ready for `model`, which carry a flag for each of `masks`."""
     count = len(sites)
@@ -86,15 +86,15 @@ def build_toas(
         clock = clocks.correction(clock_chain(name, timescale), times)
         correction = tim.time_offsets[rows] * u.s + clock
         mjd = times.mjd + correction.to_value(u.day)
-        tdb = site.get_TDBs(times + TimeDelta(correction), ephem=kernel)
-        values = {"mjd_float": mjd, "tdbld": tdb.mjd_long, **_positions(site, tdb, kernel)}
+        tdb = site.get_TDBs(times + TimeDelta(correction), ephem=pint_ephem)
+        values = {"mjd_float": mjd, "tdbld": tdb.mjd_long, **_positions(site, tdb, pint_ephem)}
         if "TroposphereDelay" in model.components and model.CORRECT_TROPOSPHERE.value:
             values["alt"] = _altitudes(site, mjd, model)
         for key, value in values.items():
             columns.setdefault(key, np.zeros((count, *value.shape[1:]), value.dtype))[rows] = value
     if "AstrometryEcliptic" in model.components:
         columns["ssb_obs_vel_ecl"] = columns["ssb_obs_vel"] @ _to_ecliptic(model.ECL.value).T
-    return _pint_toas(columns, tim, sites, masks, kernel)
+    return _pint_toas(columns, tim, sites, masks, pint_ephem)
 
 
 def note_observing_limits(toas: TOAs, from_tempo2: bool, notes: Notes) -> None:
@@ -117,7 +117,7 @@ def _pint_toas(
     tim: Tim,
     sites: np.ndarray,
     masks: Mapping[str, np.ndarray],
-    kernel: str,
+    pint_ephem: str,
 ) -> TOAs:
     flags = np.array([{} for _ in sites])
     for flag, mask in masks.items():
@@ -134,7 +134,7 @@ def _pint_toas(
     table["flags"] = flags
     table["delta_pulse_number"] = np.zeros(len(sites))
     toas = TOAs(toatable=table[:1])  # the constructor deep-copies its table
-    toas.table, toas.ephem, toas.planets = table, kernel, True
+    toas.table, toas.ephem, toas.planets = table, pint_ephem, True
     return toas
 
 
@@ -145,7 +145,7 @@ def _anchors(seconds: np.ndarray) -> np.ndarray | None:
     return anchors if len(anchors) < len(seconds) else None
 
 
-def _positions(site: Any, tdb: Time, kernel: str) -> dict[str, np.ndarray]:
+def _positions(site: Any, tdb: Time, pint_ephem: str) -> dict[str, np.ndarray]:
     first_day = np.floor(tdb.jd1.min())
     seconds = (np.longdouble(1) * (tdb.jd1 - first_day) + tdb.jd2) * DAY
     anchors = _anchors(seconds.astype(float))
@@ -162,10 +162,10 @@ def _positions(site: Any, tdb: Time, kernel: str) -> dict[str, np.ndarray]:
         return _interpolate(anchors, position, velocity, seconds)
 
     try:
-        observer, velocity = at_toas(site.posvel(tdb, kernel))
+        observer, velocity = at_toas(site.posvel(tdb, pint_ephem))
         columns = {"ssb_obs_pos": observer, "ssb_obs_vel": velocity}
         for body in ("sun", *all_planets):
-            position, _ = at_toas(ephemerides.objPosVel_wrt_SSB(body, tdb, kernel))
+            position, _ = at_toas(ephemerides.objPosVel_wrt_SSB(body, tdb, pint_ephem))
             columns[f"obs_{body}_pos"] = position - observer
     except (ValueError, KeyError, TypeError) as error:
         raise PtacancelError(

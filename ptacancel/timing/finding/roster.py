@@ -7,7 +7,7 @@ import numpy as np
 
 from ptacancel.core.errors import Notes, PtacancelError, listing, suggestion
 from ptacancel.core.names import matching_names
-from ptacancel.timing.entry import Entry
+from ptacancel.timing.finding.entry import Entry
 
 _PREFERENCE = ("par", "feather", "hdf5")
 _SAME_PLACE = np.radians(0.1 / 3600)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.pulsar import Pulsar, backend_names
-from ptacancel.timing.stored import checked, pulsar_directions
+from ptacancel.timing.formats.stored import checked, pulsar_directions
 
 
 def read_hdf5(content: bytes, path: Path) -> Pulsar:

@@ -13,8 +13,8 @@ from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import normalised
 from ptacancel.core.text import read_bytes
 from ptacancel.running.cache import Cache
-from ptacancel.timing.discovery import Source
-from ptacancel.timing.feather import feather_outline, read_feather
+from ptacancel.timing.finding.discovery import Source
+from ptacancel.timing.formats.feather import feather_outline, read_feather
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Entry:
 
 
 def _read_hdf5(content: bytes, path: Path) -> Pulsar:
-    from ptacancel.timing.hdf5 import read_hdf5  # h5py is slow to import
+    from ptacancel.timing.formats.hdf5 import read_hdf5  # h5py is slow to import
 
     return read_hdf5(content, path)
 

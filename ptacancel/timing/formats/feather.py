@@ -16,7 +16,7 @@ from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.pulsar import EARTH, DispersionData, Pulsar, backend_names
 from ptacancel.core.sky import sky_angles
 from ptacancel.core.version import FORMAT_VERSION
-from ptacancel.timing.stored import checked, pulsar_directions, require_dates
+from ptacancel.timing.formats.stored import checked, pulsar_directions, require_dates
 
 _OWN_KEY = b"ptacancel"
 _FOR_ANALYSIS = re.compile(rf"(?!planetssb_|flags_|sunssb_[345]).*|planetssb_{EARTH}_[012]")

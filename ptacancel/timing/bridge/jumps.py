@@ -7,9 +7,9 @@ import numpy as np
 from ptacancel.core.errors import Notes, listing
 from ptacancel.core.selection import Selectable, split_selector
 from ptacancel.core.text import parse_number
-from ptacancel.timing.dialects import SELECTING_KEY
-from ptacancel.timing.parfile import Par, ParLine, plain_exponents
-from ptacancel.timing.timfile import TIM_JUMP_FLAG
+from ptacancel.timing.bridge.dialects import SELECTING_KEY
+from ptacancel.timing.formats.parfile import Par, ParLine, plain_exponents
+from ptacancel.timing.formats.timfile import TIM_JUMP_FLAG
 
 
 def resolve_jumps(par: Par, toas: Selectable, notes: Notes) -> dict[str, np.ndarray]:

@@ -21,7 +21,7 @@ def download_clock_file(name: str) -> Path | None:
 
 
 @functools.cache
-def download_kernel(name: str) -> Path | None:
+def download_ephemeris(name: str) -> Path | None:
     sources = [f"{mirror}{name}.bsp" for mirror in ephemeris_mirrors]
     try:
         return Path(download_file(sources[0], cache=True, sources=sources, show_progress=False))

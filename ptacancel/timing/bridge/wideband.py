@@ -8,8 +8,8 @@ from ptacancel.core.errors import Notes
 from ptacancel.core.pulsar import DispersionData
 from ptacancel.core.selection import Selectable
 from ptacancel.noise.parlines import NoiseLine, scaled_dm_errors
-from ptacancel.timing.solution import Solution
-from ptacancel.timing.timfile import Tim
+from ptacancel.timing.bridge.solution import Solution
+from ptacancel.timing.formats.timfile import Tim
 
 
 def dispersion_data(

@@ -10,10 +10,10 @@ from pathlib import Path
 from ptacancel.core.constants import MAX_TEXT_BYTES, MAX_TIM_BYTES
 from ptacancel.core.errors import PtacancelError
 from ptacancel.running.cache import Cache, code_digest, file_digest, key_of
-from ptacancel.timing.discovery import Source
-from ptacancel.timing.entry import Entry, entry_for
-from ptacancel.timing.feather import write_feather
-from ptacancel.timing.references import Ephemeris, ReferenceFiles
+from ptacancel.timing.finding.discovery import Source
+from ptacancel.timing.finding.entry import Entry, entry_for
+from ptacancel.timing.formats.feather import write_feather
+from ptacancel.timing.references.files import Ephemeris, ReferenceFiles
 
 _LIBRARIES = ("pint-pulsar", "astropy", "astropy-iers-data", "pyerfa", "jplephem", "numpy")
 
@@ -50,7 +50,7 @@ class Timer:
         return None if content is None else entry_for(source, content, hashes, (self.cache, name))
 
     def time(self, source: Source) -> Entry:
-        from ptacancel.timing.engine import time_pulsar  # PINT takes seconds to import
+        from ptacancel.timing.bridge.engine import time_pulsar  # PINT takes seconds to import
 
         assert source.tim is not None
         key, hashes = self._identify(source)

@@ -15,7 +15,7 @@ from pint.observatory.clock_file import ClockFile
 
 from ptacancel.core.errors import PtacancelError, suggestion
 from ptacancel.core.text import read_text
-from ptacancel.timing.references import ReferenceFiles, bipm_file
+from ptacancel.timing.references.files import ReferenceFiles, bipm_file
 
 _TT_MINUS_TAI = 32.184 * 1e6 * u.us
 GPS_FILE = "gps2utc.clk"

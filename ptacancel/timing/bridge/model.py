@@ -13,13 +13,13 @@ from pint.models.timing_model import AllComponents
 
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.text import parse_number
-from ptacancel.timing.dialects import SELECTING_KEY
-from ptacancel.timing.emulation import (
+from ptacancel.timing.bridge.dialects import SELECTING_KEY
+from ptacancel.timing.bridge.emulation import (
     emulate_tempo2,
     hide_negative_terms,
     restore_negative_terms,
 )
-from ptacancel.timing.parfile import Par
+from ptacancel.timing.formats.parfile import Par
 
 
 @functools.cache

@@ -1,0 +1,1 @@
+"""Which files hold which pulsars, and a cached handle on each."""

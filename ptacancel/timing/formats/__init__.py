@@ -1,0 +1,1 @@
+"""Readers and writers of par, tim, feather, HDF5 and position files. None imports PINT."""

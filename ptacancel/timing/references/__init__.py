@@ -1,0 +1,1 @@
+"""The ephemeris, the timescale and the clock files that a pulsar is timed against."""
