@@ -19,13 +19,13 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/lint-imports
 
 # Every test, the long ones too. It ends with the figures that docs/validation.md quotes.
-validate: $(VENV)/.installed-test
+# enterprise needs SuiteSparse's headers to install (Debian: libsuitesparse-dev).
+validate: $(VENV)/.installed-test $(VENV)/.installed-validate
 	$(BIN)/pytest -n 2 --dist loadfile -m ""
 
 paper: $(VENV)/.installed
 	$(BIN)/ptacancel paper -c configs/paper.yaml -o out/paper
 
-# The comparison with enterprise needs SuiteSparse's headers (Debian: libsuitesparse-dev).
 bench: $(VENV)/.installed-test $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks $(BENCHMARKS)
 

@@ -8,14 +8,14 @@ import hasasia.sensitivity as hasasia
 import numpy as np
 
 from ptacancel import Analysis
-from tests.support import dense_covariance
+from tests.support import dense_covariance, runner_of
 
 analysis = Analysis(sys.argv[1])
 start = time.perf_counter()
 curves = analysis.sensitivity().tables["sensitivity"]
 ours = time.perf_counter() - start
 
-pulsar, noise, _ = analysis._session.recipes[0].prepare()
+pulsar, noise, _ = runner_of(sys.argv[1]).release.recipes[0].prepare()
 covariance = dense_covariance(pulsar, noise)  # hasasia's input, so it is not timed
 design = pulsar.design / np.linalg.norm(pulsar.design, axis=0)
 start = time.perf_counter()

@@ -1,17 +1,13 @@
 """The public Python interface."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from ptacancel.core.schema import as_list
+from ptacancel.output.layout import render
 from ptacancel.output.result import Result
-from ptacancel.pipeline.jobs.combine import combine
-from ptacancel.pipeline.jobs.kernel import kernel
-from ptacancel.pipeline.jobs.reconstruct import reconstruct
-from ptacancel.pipeline.jobs.search import search
-from ptacancel.pipeline.jobs.sensitivity import sensitivity
-from ptacancel.pipeline.jobs.xcorr import xcorr_snr
-from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.runner import Runner
 from ptacancel.pipeline.settings import resolve_settings
 
 __all__ = ["Analysis", "Result"]
@@ -20,40 +16,56 @@ __all__ = ["Analysis", "Result"]
 class Analysis:
     """An array and its settings. The data are read once, when first needed.
 
-    `options` are the config keys, and win over `config`. Unlike on the command line `jobs` is 1
-    unless given: more processes need the calling script to have a `__main__` guard.
+    Each input is a path or an iterable of paths. `options` are the config keys, and win over
+    `config`. Unlike on the command line `jobs` is 1 unless given: more processes need the calling
+    script to have a `__main__` guard.
     """
 
     def __init__(
-        self, *inputs: str | Path, config: str | Path | None = None, **options: Any
+        self,
+        *inputs: str | Path | Iterable[str | Path],
+        config: str | Path | None = None,
+        **options: Any,
     ) -> None:
-        given = {"jobs": 1, **options, **({"inputs": inputs} if inputs else {})}
-        self._session = Session(resolve_settings(Path(config) if config else None, given))
+        paths = [path for each in inputs for path in as_list(each)]
+        given = {"jobs": 1, **options, **({"inputs": paths} if inputs else {})}
+        self._runner = Runner(resolve_settings(Path(config) if config else None, given))
 
-    def _do(self, job: Callable[[Session], Result]) -> Result:
-        with self._session.workspace.running():
-            return job(self._session)
+    def _do(self, job: str) -> Result:
+        return render(self._runner.do(job))
+
+    def run(self) -> Result:
+        """The five main analyses; `write` adds report.html."""
+        return self._do("run")
+
+    def check(self) -> Result:
+        """Each pulsar's health. Files that cannot be used are listed under `errors`."""
+        return self._do("check")
+
+    def compare(self) -> Result:
+        """The statistics and the reconstruction for each of several ephemerides and timescales."""
+        return self._do("compare")
 
     def kernel(self) -> Result:
         """The weights of the combinations."""
-        return self._do(kernel)
+        return self._do("kernel")
 
     def combine(self) -> Result:
         """The combinations I(t), with errors and measured leakage."""
-        return self._do(combine)
+        return self._do("combine")
 
     def reconstruct(self) -> Result:
         """The clock and ephemeris errors."""
-        return self._do(reconstruct)
+        return self._do("reconstruct")
 
     def sensitivity(self) -> Result:
         """Sensitivity curves with and without cancelling."""
-        return self._do(sensitivity)
+        return self._do("sensitivity")
 
     def xcorr_snr(self) -> Result:
-        """The four cross-correlation statistics."""
-        return self._do(xcorr_snr)
+        """The cross-correlation statistics of a background."""
+        return self._do("xcorr_snr")
 
     def search(self) -> Result:
         """The search for single sources."""
-        return self._do(search)
+        return self._do("search")

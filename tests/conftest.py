@@ -1,5 +1,7 @@
 import os
+import re
 import shutil
+from decimal import Decimal
 
 import pytest
 from click.testing import CliRunner
@@ -7,7 +9,10 @@ from hypothesis import settings
 
 from ptacancel.cli.main import main
 from ptacancel.running.executor import blas_threads
-from tests.support import SAMPLE, simulated, write_array
+from tests.chance import (
+    SEED,
+)
+from tests.support import PAGES, SAMPLE, simulated, write_array
 
 settings.register_profile("seeded", derandomize=True, max_examples=40, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -59,13 +64,34 @@ def five_pairs(tmp_path):
 
 @pytest.fixture
 def measured(record_property):
-    """Records a figure for the end of the run, and returns it."""
+    """Records a figure for the end of the run, and returns it.
 
-    def record(label, value):
+    `stated` is the docs' text for it, such as "0.725", "under 0.001" or "above 0.997". The docs
+    must hold that text, and the figure must agree to its last digit. A figure that is `drawn` at
+    random is held to it only under the default seed.
+    """
+    misstated = []
+
+    def record(label, value, stated=None, drawn=False):
         record_property(label, f"{value:.4g}")
+        if stated is not None and not (drawn and SEED) and not is_as_stated(value, stated):
+            misstated.append(f"{label} is {value:.4g}; the docs must say so, not '{stated}'")
         return value
 
-    return record
+    yield record
+    if misstated:
+        pytest.fail("\n".join(misstated), pytrace=False)
+
+
+def is_as_stated(value, stated):
+    if stated not in " ".join(" ".join(page.read_text().split()) for page in PAGES):
+        return False
+    number = Decimal(re.search(r"-?\d[\d.]*(e-?\d+)?", stated)[0])
+    if stated.startswith(("under", "within", "at most")):
+        return value <= float(number)
+    if stated.startswith(("above", "at least")):
+        return value >= float(number)
+    return abs(value - float(number)) <= 0.55 * 10.0 ** number.as_tuple().exponent
 
 
 def pytest_terminal_summary(terminalreporter):

@@ -12,14 +12,18 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import reduce_pulsar
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.building import build_noise
 from ptacancel.noise.terms import own_keys
+from ptacancel.pipeline.runner import Runner
+from ptacancel.pipeline.settings import resolve_settings
 from ptacancel.simulation.array import SimulatedArray
 from ptacancel.simulation.plan import Simulation
 from ptacancel.timing.formats.feather import write_feather
 
 ROOT = Path(__file__).parent.parent
 SAMPLE = ROOT / "sample_data"
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 QUIET = {"clock_rms": 0, "ephemeris_rms": 0, "background_amplitude": 0, "source_strain": 0}
 
 
@@ -43,6 +47,23 @@ def write_array(pulsars, folder):
     return folder
 
 
+def runner_of(*inputs, config=None, **options):
+    """The release and the prepared array that `Analysis` with these arguments works on."""
+    return Runner(resolve_settings(config, {"jobs": 1, "inputs": inputs, **options}))
+
+
+def turned(array, rng):
+    """The same array with its rows rotated, as another processor may leave them."""
+    pulsars = []
+    for pulsar in array.pulsars:
+        sizes = min(pulsar.splines.shape), len(pulsar.data) - min(pulsar.splines.shape)
+        blocks = (np.linalg.qr(rng.normal(size=(size, size)))[0] for size in sizes)
+        rotation = scipy.linalg.block_diag(*blocks)
+        rows = {name: rotation @ getattr(pulsar, name) for name in ("splines", "smooth", "data")}
+        pulsars.append(dataclasses.replace(pulsar, **rows))
+    return dataclasses.replace(array, pulsars=tuple(pulsars))
+
+
 def with_residuals(pulsars, residuals):
     return [dataclasses.replace(p, residuals=r) for p, r in zip(pulsars, residuals, strict=True)]
 
@@ -63,12 +84,12 @@ def noise_of(pulsar, span):
     return build_noise(pulsar, own_keys(pulsar.name, pulsar.noise), span, Notes())
 
 
-def reduced_array(pulsars, common=None, step=60, cancel="both", grid=None):
+def reduced_array(pulsars, common=None, step=60, treatment=CANCEL_BOTH, grid=None):
     span = span_of(pulsars)
     grid = grid or Grid.covering(*extent(pulsars), step * DAY)
     band = max(grid.nyquist, 30 / span)
     reduced = [reduce_pulsar(p, noise_of(p, span), grid, band) for p in pulsars]
-    return ReducedArray.fold(reduced, grid, span, cancel, common)
+    return ReducedArray.fold(reduced, grid, span, treatment, common)
 
 
 def linear_maps(pulsars, common=None):

@@ -14,14 +14,30 @@ from ptacancel.analysis.correlation.measurement import measure
 from ptacancel.analysis.correlation.nulls import NULLS, Batch, NullSampler
 from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations
 from ptacancel.analysis.correlation.statistics import (
-    STATISTICS,
     Correlator,
     disjoint_pair_covariance,
 )
 from ptacancel.core.constants import YEAR
 from ptacancel.core.fourier import sinusoids
-from ptacancel.core.sky import common_patterns, hellings_downs
+from ptacancel.core.sky import hellings_downs
+from ptacancel.core.statistics import (
+    KERNEL_BLIND,
+    KERNEL_OPTIMAL,
+    PAPER_PAIRS,
+    STANDARD,
+    STATISTICS,
+    Family,
+)
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.model import Spectrum
+from tests import chance
+from tests.chance import (
+    assert_covariance,
+    assert_deviation,
+    assert_mean,
+    assert_rate,
+    assert_uniform,
+)
 from tests.support import (
     QUIET,
     linear_maps,
@@ -29,11 +45,13 @@ from tests.support import (
     reduced_array,
     simulated,
     span_of,
+    turned,
     with_residuals,
 )
 
 CANCELLING = STATISTICS[1:]
-DRAWS = 2000
+DRAWS = 20_000
+each_cancelling = pytest.mark.parametrize("name", CANCELLING, ids=lambda each: each.name)
 
 
 class World:
@@ -45,17 +63,17 @@ class World:
         self.background = Spectrum.over(self.span, 10, -14, 13 / 3)
         self.array, self.maps = linear_maps(self.pulsars, self.background)
         self.correlator = Correlator(self.array, self.background)
-        self.statistics = {name: self.correlator.statistic(name) for name in STATISTICS}
+        self.statistics = {name: self.correlator.quadratic(name) for name in STATISTICS}
 
     def residuals(self, seed, correlated=False, common_rms=3e-6, red_factors=1.0, draws=DRAWS):
-        rng, count = np.random.default_rng(seed), len(self.pulsars)
+        rng, count = chance.generator(seed), len(self.pulsars)
         mixing = np.linalg.cholesky(hellings_downs(self.array.directions))
         waves = np.tensordot(
             mixing if correlated else np.eye(count), rng.normal(size=(count, 20, draws)), 1
         )
         tones = np.geomspace(1 / self.span, 1 / YEAR, 9)
         common = np.tensordot(
-            common_patterns(self.array.directions), rng.normal(size=(4, 18, draws)), 1
+            CANCEL_BOTH.patterns(self.array.directions), rng.normal(size=(4, 18, draws)), 1
         )
         result = []
         for index, (pulsar, factor) in enumerate(
@@ -78,9 +96,7 @@ class World:
         return self.statistics[name].form(self.statistics[name].coefficients.channels(data))
 
     def array_of(self, data, draw=0):
-        pairs = zip(self.array.pulsars, data, strict=True)
-        pulsars = tuple(dataclasses.replace(p, data=y[:, draw]) for p, y in pairs)
-        return dataclasses.replace(self.array, pulsars=pulsars)
+        return self.array.with_data([y[:, draw] for y in data])
 
 
 @pytest.fixture(scope="module")
@@ -93,97 +109,105 @@ def test_the_shortcut_of_these_tests_is_the_whole_pipeline(world):
     whole = Correlator(reduced_array(pulsars, world.background), world.background)
     for name in STATISTICS:
         shortcut = world.amp2(name, world.data(0, draws=1))[0]
-        assert whole.statistic(name).amp2 == pytest.approx(shortcut, rel=1e-6, abs=0)
+        assert whole.quadratic(name).amp2 == pytest.approx(shortcut, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize("name", CANCELLING)
+def stated(name, *figures):
+    return figures[CANCELLING.index(name)]
+
+
+@each_cancelling
 def test_null_is_calibrated_under_strong_common_noise(world, name, measured):
     statistic, amp2 = world.statistics[name], world.amp2(name, world.data(1))
-    assert abs(measured(f"null mean of {name}", np.mean(amp2) / statistic.sigma)) < 0.1
-    assert measured(f"null deviation of {name}", np.std(amp2) / statistic.sigma) == pytest.approx(
-        1, abs=0.1
-    )
-    p_values = statistic.p_values(statistic.coefficients.null_factor(), amp2[:1000])
-    assert (
-        measured(f"KS p of {name}'s p-values", scipy.stats.kstest(p_values, "uniform").pvalue)
-        > 0.01
-    )
+    snrs = amp2 / statistic.sigma
+    assert_mean(snrs, 0)
+    assert_deviation(snrs, 1)
+    uniform = assert_uniform(statistic.p_values(statistic.coefficients.null_factor(), amp2[:1000]))
+    for label, value, figures in (
+        ("null mean", snrs.mean(), ("0.00", "0.00", "-0.01")),
+        ("null deviation", snrs.std(), ("1.00", "1.00", "1.00")),
+        ("KS p of the p-values", uniform, ("0.67", "0.19", "0.55")),
+    ):
+        measured(f"{label}, {name.name}", value, stated(name, *figures), drawn=True)
 
 
 def test_standard_gives_false_detections_only_under_common_noise(world, measured):
-    sigma = world.statistics["standard"].sigma
-    false = np.mean(world.amp2("standard", world.data(1)) > 3 * sigma)
-    assert measured("share of nulls in which standard passes S/N 3", false) > 0.2
-    clean = world.amp2("standard", world.data(1, common_rms=0)) / sigma
-    assert abs(clean.mean()) < 0.1 and clean.std() == pytest.approx(1, abs=0.1)
+    sigma = world.statistics[STANDARD].sigma
+    false = assert_rate(world.amp2(STANDARD, world.data(1)) > 3 * sigma, at_least=0.22)
+    measured("% of nulls in which standard passes S/N 3", 100 * false, "26 %", drawn=True)
+    clean = world.amp2(STANDARD, world.data(1, common_rms=0)) / sigma
+    assert_mean(clean, 0)
+    assert_deviation(clean, 1)
 
 
-@pytest.mark.parametrize("name", CANCELLING)
+@each_cancelling
 def test_a_background_is_recovered_without_bias_and_with_the_stated_spread(world, name, measured):
-    amp2 = world.amp2(name, world.data(2, correlated=True, draws=6000)) / world.background.amp2
-    statistic = world.statistics[name]
-    assert (
-        abs(measured(f"mean amp2 over truth, {name}", amp2.mean()) - 1) < 3 * amp2.std() / 6000**0.5
-    )
+    amp2 = world.amp2(name, world.data(2, correlated=True)) / world.background.amp2
+    statistic, figure = world.statistics[name], stated(name, "0.99", "0.99", "0.95")
+    measured(f"mean amp2 over truth, {name.name}", amp2.mean(), figure, drawn=True)
+    assert_mean(amp2, 1)
     covariance = statistic.coefficients.signal(world.background.amp2).at(world.background.amp2)
-    assert statistic.sigma_under(covariance) / world.background.amp2 == pytest.approx(
-        amp2.std(), rel=0.06
-    )
+    assert_deviation(amp2, statistic.sigma_under(covariance) / world.background.amp2)
 
 
-@pytest.mark.parametrize("factors", [3, 1 / 3, (3, 1 / 3)], ids=["too low", "too high", "mixed"])
-def test_blind_statistics_tolerate_misstated_red_noise(world, factors, measured):
-    data = world.data(4, red_factors=factors, draws=6000)
-    means = {
-        name: world.amp2(name, data).mean() / world.statistics[name].sigma for name in CANCELLING
-    }
-    for name, mean in means.items():
-        measured(f"null mean of {name}, red noise x {np.round(factors, 2)}", mean)
-    assert abs(means["kernel_blind"]) < 0.1 and abs(means["paper_pairs"]) < 0.1
-    assert factors != 3 or abs(means["kernel_optimal"]) > 0.3
+@pytest.mark.parametrize(
+    ("factors", "figures"),
+    [
+        (3, ("1.08", "0.02", "0.07")),
+        (1 / 3, ("-0.12", "0.00", "0.00")),
+        ((3, 1 / 3), [None] * 3),
+    ],
+    ids=["too low", "too high", "mixed"],
+)
+def test_blind_statistics_tolerate_misstated_red_noise(world, factors, figures, measured):
+    data = world.data(4, red_factors=factors)
+    snrs = {name: world.amp2(name, data) / world.statistics[name].sigma for name in CANCELLING}
+    for (name, values), figure in zip(snrs.items(), figures, strict=True):
+        label = f"null mean of {name.name}, red noise x {np.round(factors, 2)}"
+        measured(label, values.mean(), figure, drawn=True)
+    # Power above the background's last frequency is not blinded against.
+    assert_mean([snrs[KERNEL_BLIND], snrs[PAPER_PAIRS]], 0, bias=0.02)
+    assert factors != 3 or snrs[KERNEL_OPTIMAL].mean() > 0.3
 
 
 def test_upper_limits_cover(world, measured):
-    data, covered = world.data(5, correlated=True, draws=150), []
+    data, limits = world.data(5, correlated=True, draws=150), []
     for draw in range(150):
         array = world.array_of(data, draw)
         pairs = PairCorrelations.of(world.correlator.columns, array.data, array.directions)
-        found = measure(array, world.background, pairs, 2, ["kernel_blind"]).summaries[
-            "kernel_blind"
-        ]
-        covered.append(found["upper_limit_95"] / 1e-14)
-    assert measured("coverage of the 95 % limit", np.mean(np.array(covered) > 1)) >= 0.92
-    assert np.median(covered) < 2.5
+        found = measure(array, world.background, pairs, 2, [KERNEL_BLIND]).measured[KERNEL_BLIND]
+        limits.append(found.upper_limit_95 / 1e-14)
+    covered = assert_rate(np.array(limits) > 1, at_least=0.95)
+    measured("limits above the truth", 150 * covered, "150 of 150", drawn=True)
+    assert_rate(np.array(limits) < 2.5, at_least=0.5)
 
 
 def test_covariance_of_disjoint_pairs_matches_simulation(world):
-    family = world.correlator.family("paper_pairs")
+    family = world.correlator.weighting(Family.PAIRS)
     pairs = np.argwhere(np.triu(family.matrix))
-    x = family.coefficients.channels(world.data(6, draws=20000))
+    x = family.coefficients.channels(world.data(6))
     products = np.array([np.sum(x[:, a] * x[:, b], axis=0) for a, b in pairs])
     expected = disjoint_pair_covariance(family.coefficients, pairs).toarray()
     scale = np.sqrt(np.outer(np.diag(expected), np.diag(expected)))
-    np.testing.assert_allclose(np.cov(products) / scale, expected / scale, atol=0.05)
+    assert_covariance(products, expected)
     assert np.abs(np.triu(expected / scale, 1)).max() > 0.3
 
 
 def test_binned_correlations_match_simulation(world):
-    coefficients = world.correlator.family("kernel_blind").coefficients
+    coefficients = world.correlator.weighting(Family.KERNEL).coefficients
     pairs = PairCorrelations.of(world.correlator.columns, world.array.data, world.array.directions)
     total = coefficients.signal(world.background.amp2).at(world.background.amp2)
-    x = coefficients.channels(world.data(7, correlated=True, draws=1000))
+    x = coefficients.channels(world.data(7, correlated=True, draws=3000))
     found = [
         binned_correlations(
             dataclasses.replace(coefficients, values=x[..., draw]), pairs.information, 4, total
         )
-        for draw in range(1000)
+        for draw in range(3000)
     ]
     values, bins = np.array([each.correlation for each in found]), found[0]
-    errors = np.sqrt(np.diag(bins.covariance))
-    assert np.all(np.abs(values.mean(axis=0) - bins.shape * world.background.amp2) < 0.1 * errors)
-    scale = np.outer(errors, errors)
-    np.testing.assert_allclose(np.cov(values.T) / scale, bins.covariance / scale, atol=0.15)
-    plain = world.correlator.family("standard").coefficients
+    assert_mean(values.T, bins.shape * world.background.amp2)
+    assert_covariance(values.T, bins.covariance)
+    plain = world.correlator.weighting(Family.STANDARD).coefficients
     assert bins.shape[0] < 0.5 * binned_correlations(plain, pairs.information, 4, total).shape[0]
 
 
@@ -201,20 +225,34 @@ def test_empirical_nulls_stay_valid_after_the_projection(world, kind):
             observed = [y[:, draw, None] for y in data]
             yield [np.mean(drawn[name] >= world.amp2(name, observed)) for name in CANCELLING]
 
-    for column in np.transpose(list(ranks(world.data(8, draws=200), 200))):
-        assert scipy.stats.kstest(column, "uniform").pvalue > 0.002
+    for column in np.transpose(list(ranks(world.data(8, draws=500), 500))):
+        assert_uniform(column, bias=1 / 60)  # ranks among 60 draws are discrete
     signal = world.data(9, correlated=True, draws=DRAWS)
-    loudest = np.argsort(-world.amp2("kernel_blind", signal))[:5]
-    assert np.mean([row[1] for row in ranks([y[:, loudest] for y in signal], 5)]) < 0.03
+    loudest = np.argsort(-world.amp2(KERNEL_BLIND, signal))[:20]
+    assert np.mean([row[1] for row in ranks([y[:, loudest] for y in signal], 20)]) < 0.03
+
+
+def test_a_seed_fixes_the_null_draws_however_the_rows_are_turned(world):
+    pulsars = with_residuals(world.pulsars, [r[:, 0] for r in world.residuals(0, draws=1)])
+    pulsars[1] = pulsars[1].select(np.arange(22))  # too short to tell the sinusoids apart
+    array, draws = reduced_array(pulsars, world.background), []
+    for each, seed in ((array, 1), (turned(array, np.random.default_rng(0)), 1), (array, 2)):
+        correlator = Correlator(each, world.background)
+        found = {name: correlator.quadratic(name) for name in STATISTICS}
+        forms = {name: (q.coefficients.channels, q.form) for name, q in found.items()}
+        drawn = NullSampler(each, correlator.columns, forms, seed)([Batch(k, 0, 9) for k in NULLS])
+        draws.append(np.array([[batch[n] / q.sigma for n, q in found.items()] for batch in drawn]))
+    np.testing.assert_allclose(draws[0], draws[1], atol=1e-4)
+    assert np.abs(draws[0] - draws[2]).max(axis=-1).min() > 0.01
 
 
 def test_multipole_fits_find_a_monopole_and_agree_with_standard(world):
     pairs = PairCorrelations.of(world.correlator.columns, world.array.data, world.array.directions)
     alone = pairs.fit(["hellings_downs"])["hellings_downs"]
-    assert alone["snr"] == pytest.approx(world.statistics["standard"].snr)
+    assert alone.snr == pytest.approx(world.statistics[STANDARD].estimate.snr)
     shapes = 3 + 2 * hellings_downs(pairs.directions)
     joint = dataclasses.replace(pairs, products=pairs.information * shapes).fit(PATTERNS)
-    np.testing.assert_allclose([fit["amp2"] / UNIT for fit in joint.values()], [3, 0, 2], atol=1e-9)
+    np.testing.assert_allclose([fit.amp2 / UNIT for fit in joint.values()], [3, 0, 2], atol=1e-9)
 
 
 def test_fitted_amplitude_maximises_the_dense_likelihood_whatever_the_clock():
@@ -224,7 +262,7 @@ def test_fitted_amplitude_maximises_the_dense_likelihood_whatever_the_clock():
         array = reduced_array(simulated(clock_rms=noise, ephemeris_rms=noise, **plan))
         shape = Spectrum.over(array.span, 14, 0, 13 / 3)
         fits.append(fit_common_amplitude(array, shape))
-    found = Correlator(array, shape).family("kernel_blind").coefficients
+    found = Correlator(array, shape).weighting(Family.KERNEL).coefficients
     x, grid = found.values.ravel(), np.arange(-14.2, -13.2, 0.005)
     matrices = (np.eye(len(x)) + 10 ** (2 * a) / UNIT * found.null for a in grid)
     likelihood = [
@@ -232,7 +270,7 @@ def test_fitted_amplitude_maximises_the_dense_likelihood_whatever_the_clock():
         for a, m in zip(grid, matrices, strict=True)
     ]
     assert fits[1].log10_amplitude == pytest.approx(grid[np.argmax(likelihood)], abs=0.005)
-    assert fits[1].log_likelihood_gain == pytest.approx(max(likelihood), abs=0.05)
+    assert fits[1].log_likelihood_ratio == pytest.approx(max(likelihood), abs=0.05)
     assert fits[0].log10_amplitude == pytest.approx(fits[1].log10_amplitude, abs=0.002)
     assert fits[1].log10_amplitude == pytest.approx(np.log10(2e-14), abs=0.15)
 

@@ -15,9 +15,7 @@ from ptacancel.cli.commands import COMMANDS
 from ptacancel.pipeline.forecast_plan import Forecast
 from ptacancel.pipeline.settings import Settings, resolve_settings
 from ptacancel.simulation.plan import Simulation
-from tests.support import ROOT
-
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+from tests.support import PAGES, ROOT
 
 
 def blocks(page, language):

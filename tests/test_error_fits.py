@@ -2,33 +2,44 @@
 
 import numpy as np
 import pytest
-from scipy.stats import kstest
+from scipy.stats import chi2 as chi2_distribution
 
 from ptacancel import Analysis
 from ptacancel.analysis.error_fits import SeriesData, spectra
 from ptacancel.noise.model import Spectrum
 from ptacancel.timing.references.published import mass_error_signature
-from tests.support import QUIET, reduced_array, simulated, span_of, with_residuals, write_array
+from tests.chance import (
+    RARE,
+    SIGMAS,
+    assert_uniform,
+    fresh,
+)
+from tests.support import QUIET, reduced_array, rms, simulated, span_of, with_residuals, write_array
 
 
 def p_values(pulsars, background):
     array = reduced_array(pulsars, background)
-    return [SeriesData.of(array, s, background).significance()["p_value"] for s in ([0], [1, 2, 3])]
+    return [SeriesData.of(array, s, background).significance().p_value for s in ([0], [1, 2, 3])]
 
 
 @pytest.mark.parametrize(("noise", "found"), [("clock_rms", 0), ("ephemeris_rms", 1)])
 def test_each_error_is_detected_and_not_taken_for_the_other(noise, found):
-    values = p_values(simulated(**QUIET | {noise: 1e-5}), None)
-    assert values[found] < 1e-50 and values[1 - found] > 0.01
+    values = p_values(simulated(fresh(1), **QUIET | {noise: 1e-5}), None)
+    assert values[found] < 1e-50 and values[1 - found] > RARE
 
 
 def test_a_background_is_no_clock_error_once_it_is_in_the_errors():
     aware, unaware = [], []
-    for seed in range(40):
-        pulsars = simulated(seed, n_pulsars=8, years=5, **QUIET | {"background_amplitude": 5e-14})
-        aware += p_values(pulsars, Spectrum.over(span_of(pulsars), 30, np.log10(5e-14), 13 / 3))
+    for seed in range(100):
+        pulsars = simulated(
+            fresh(seed), n_pulsars=8, years=5, **QUIET | {"background_amplitude": 5e-14}
+        )
+        aware.append(
+            p_values(pulsars, Spectrum.over(span_of(pulsars), 30, np.log10(5e-14), 13 / 3))
+        )
         unaware += p_values(pulsars, None)
-    assert kstest(aware, "uniform").pvalue > 0.01
+    for column in np.transpose(aware):
+        assert_uniform(column)
     assert np.median(unaware) < 1e-10
 
 
@@ -45,19 +56,21 @@ def test_planet_masses_are_recovered(tmp_path, measured):
     injected, pulls = (3e-10, -2e-9), []
     for seed in range(12):
         pulsars = simulated(
-            seed, years=20, **QUIET | {"clock_rms": 1e-6}, planet_mass_errors=injected
+            fresh(seed), years=20, **QUIET | {"clock_rms": 1e-6}, planet_mass_errors=injected
         )
         result = Analysis(write_array(pulsars, tmp_path / str(seed)), grid_step=120).reconstruct()
         masses = result.summary["planet_mass_errors"]
-        assert masses["jupiter"]["value"] > 5 * masses["jupiter"]["error"]
+        assert masses["jupiter"]["error"] < injected[0] / 5
         assert (
             result.summary["planet_misfit"]["sigma"]
-            < 4
+            < SIGMAS
             < result.summary["significance"]["ephemeris"]["sigma"]
         )
         fits = zip(masses.values(), (*injected, 0, 0), strict=True)
-        pulls += [(fit["value"] - truth) / fit["error"] for fit, truth in fits]
-    assert 0.6 < measured("rms pull of the planet masses", np.sqrt(np.mean(np.square(pulls)))) < 1.4
+        pulls.append([(fit["value"] - truth) / fit["error"] for fit, truth in fits])
+    measured("rms pull of the planet masses", rms(pulls), "1.19", drawn=True)
+    for chi2 in np.sum(np.square(pulls), axis=0):
+        assert RARE < chi2_distribution.cdf(chi2, len(pulls)) < 1 - RARE
 
 
 def test_a_heavier_jupiter_moves_the_earth_away_from_it():

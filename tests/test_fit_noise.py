@@ -7,7 +7,18 @@ from ptacancel.core.constants import YEAR
 from ptacancel.noise.fitting import RestrictedLikelihood, fit_noise
 from ptacancel.noise.model import Jitter, NoiseModel, Process, Spectrum
 from ptacancel.noise.terms import own_keys
-from tests.support import QUIET, dense_whitening, read_json, rms, simulated, write_array
+from tests.chance import (
+    assert_rate,
+    fresh,
+)
+from tests.support import (
+    QUIET,
+    dense_whitening,
+    read_json,
+    rms,
+    simulated,
+    write_array,
+)
 
 NOISY = QUIET | {
     "radio_frequencies": (700.0, 1400.0),
@@ -46,15 +57,18 @@ def test_likelihood_and_gradient_match_dense_algebra():
 
 def test_simulated_values_are_recovered_within_the_errors(measured):
     pulls = []
-    for pulsar in simulated(n_pulsars=10, years=10, late_start_years=0, **NOISY):
+    for pulsar in simulated(fresh(1), n_pulsars=10, years=10, late_start_years=0, **NOISY):
         fit = fit_noise(pulsar, 10 * YEAR)
         truth = own_keys(pulsar.name, pulsar.noise)
         assert fit.values.keys() == truth.keys()
         pulls += [(fit.values[key] - value) / fit.errors[key] for key, value in truth.items()]
     at_zero = np.isnan(pulls)  # an EQUAD that fits to zero has no error in its logarithm
     pulls = np.array(pulls)[~at_zero]
-    assert measured("rms pull of fit-noise", rms(pulls)) == pytest.approx(1, abs=0.25)
-    assert np.abs(pulls).max() < 4.5 and at_zero.mean() < 0.05
+    measured("rms pull of fit-noise", rms(pulls), "1.03", drawn=True)
+    # The errors are linearised, so the pulls' tails are not Gaussian; their middle is.
+    assert_rate(np.abs(pulls) < 1, at_least=0.63, at_most=0.73)
+    assert_rate(np.abs(pulls) > 3, at_most=0.02)
+    assert_rate(at_zero, at_most=0.03)
 
 
 def test_the_dictionary_repairs_a_wrong_noise_model(cli, tmp_path):

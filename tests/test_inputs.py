@@ -15,7 +15,7 @@ from ptacancel.core.errors import Notes
 from ptacancel.core.names import matching_names
 from ptacancel.timing.finding.discovery import find_sources
 from ptacancel.timing.formats.feather import read_feather, write_feather
-from tests.support import read_json, simulated, write_array
+from tests.support import read_json, runner_of, simulated, write_array
 
 
 def pairs(folder, *names, inputs=None):
@@ -115,7 +115,7 @@ def test_direction_comes_from_the_toas_in_both_formats(tmp_path):
     metadata = {"json": json.dumps({"name": pulsar.name, "pos": list(wrong)})}
     pyarrow.feather.write_feather(table.replace_schema_metadata(metadata), tmp_path / "000.feather")
     for name in ("one.hdf5", "000.feather"):
-        (entry,) = Analysis(tmp_path / name)._session.release.entries
+        (entry,) = runner_of(tmp_path / name).release.entries
         np.testing.assert_allclose(entry.direction, pulsar.direction)
         np.testing.assert_array_equal(entry.load().residuals, pulsar.residuals)
         assert list(entry.load().backends) == list(pulsar.backends)

@@ -4,7 +4,8 @@ from astropy.table import Table
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ptacancel.core.sky import common_patterns, hellings_downs, random_directions, unit_vectors
+from ptacancel.core.sky import hellings_downs, random_directions, unit_vectors
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.bases import Quality, circular_basis, kernel_basis, orthogonal_basis
 from ptacancel.kernel.generators import disjoint_pairs, five_pulsar_weights, generator
 from tests.support import read_json
@@ -33,7 +34,8 @@ def test_bases_span_the_kernel_and_keep_a_background(kind, seed, count, cancel):
     rng = np.random.default_rng(seed)
     sky = random_directions(count, rng)
     quality = Quality(rng.uniform(0, 0.8, count), np.ones(count), rng.lognormal(0, 2, count))
-    weights, patterns = kernel_basis(kind, sky, quality, cancel), common_patterns(sky, cancel)
+    treatment = Treatment.exact(cancel)
+    weights, patterns = kernel_basis(kind, sky, quality, treatment), treatment.patterns(sky)
     assert weights.shape[1] == np.linalg.matrix_rank(weights) == count - patterns.shape[1]
     np.testing.assert_allclose(patterns.T @ weights, 0, atol=1e-10)
     np.testing.assert_allclose(np.linalg.norm(weights, axis=0), 1)
@@ -56,13 +58,19 @@ def test_orthogonal_basis_diagonalises_the_noise():
     np.testing.assert_allclose(covariance, np.diag(np.diag(covariance)), atol=1e-12)
 
 
+def test_rounding_does_not_pick_the_orthogonal_basis_of_equal_pulsars():
+    sky = random_directions(9, np.random.default_rng(1))
+    one, other = (orthogonal_basis(sky + nudge, np.ones(9)) for nudge in (0, 1e-15))
+    np.testing.assert_allclose(one, other, atol=1e-6)
+
+
 @pytest.mark.parametrize("kind", ["chosen", "circular"])
 def test_a_sky_that_starts_on_one_circle_still_works(kind):
     sky = random_directions(11, np.random.default_rng(2))
     sky[:7] = unit_vectors(np.arange(7.0), np.zeros(7))
-    weights = kernel_basis(kind, sky, Quality.equal(11), "both")
+    weights = kernel_basis(kind, sky, Quality.equal(11), CANCEL_BOTH)
     assert np.linalg.matrix_rank(weights) == 7
-    np.testing.assert_allclose(common_patterns(sky).T @ weights, 0, atol=1e-10)
+    np.testing.assert_allclose(CANCEL_BOTH.patterns(sky).T @ weights, 0, atol=1e-10)
 
 
 def write_table(path, rows):

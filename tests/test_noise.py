@@ -6,12 +6,11 @@ import json
 import numpy as np
 import pytest
 
-from ptacancel import Analysis
 from ptacancel.core.constants import DAY, YEAR
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.noise.building import build_noise, with_dm_units
 from ptacancel.noise.files import read_noise
-from tests.support import noise_of, simulated, write_array
+from tests.support import noise_of, runner_of, simulated, write_array
 from tests.timing_support import PAR, tim_lines, timed
 
 SPAN = 10 * YEAR
@@ -190,6 +189,6 @@ def test_later_files_win_key_by_key_across_spellings(tmp_path):
 def test_noise_files_replace_a_pulsars_own_noise_whole(tmp_path, pulsar):
     (tmp_path / "noise.json").write_text(json.dumps({f"{pulsar.name}_efac": 2}))
     folder = write_array([pulsar], tmp_path / "data")
-    assert Analysis(folder)._session.recipes[0].prepare()[1].processes
-    noise = Analysis(folder, noise=tmp_path / "noise.json")._session.recipes[0].prepare()[1]
+    assert runner_of(folder).release.recipes[0].prepare()[1].processes
+    noise = runner_of(folder, noise=tmp_path / "noise.json").release.recipes[0].prepare()[1]
     assert not noise.processes and np.allclose(noise.variances / pulsar.errors**2, 4)

@@ -1,5 +1,3 @@
-import dataclasses
-
 import numpy as np
 import pytest
 from scipy.stats import kstest
@@ -8,7 +6,12 @@ from ptacancel import Analysis
 from ptacancel.analysis import search
 from ptacancel.core.constants import YEAR
 from ptacancel.core.sky import unit_vectors
-from tests.support import QUIET, reduced_array, simulated, write_array
+from tests import chance
+from tests.chance import (
+    assert_uniform,
+    fresh,
+)
+from tests.support import QUIET, reduced_array, simulated, turned, write_array
 
 
 def test_source_is_found_under_clock_noise_that_misleads_the_plain_search(tmp_path, measured):
@@ -23,25 +26,31 @@ def test_source_is_found_under_clock_noise_that_misleads_the_plain_search(tmp_pa
     assert found["peak_freq"] == pytest.approx(1.4e-8, abs=resolution / 4)
     assert found["coherent"]["peak_freq"] == pytest.approx(1.4e-8, abs=resolution / 4)
     assert found["dof"] == 2 * (20 - 4) and found["p_value"] < 1e-10
-    assert measured("degrees between the found and the true source", miss(found["coherent"])) < 8
+    assert measured("degrees from the true source", miss(found["coherent"]), "0.1°") < 1
     assert abs(found["standard"]["peak_freq"] - 1.4e-8) > resolution
     assert miss(found["standard"]["coherent"]) > 20
 
 
 def test_false_alarm_probabilities_are_uniform_with_the_trials_factor(monkeypatch):
     monkeypatch.setattr(search, "SKY_POINTS", 96)
-    array, rng = (
-        reduced_array(simulated(n_pulsars=9, years=5, **QUIET), step=90),
-        np.random.default_rng(0),
-    )
+    array = reduced_array(simulated(n_pulsars=9, years=5, **QUIET), step=90)
     frequencies = search.search_frequencies(array.span, 1 / array.span, 2.5e-8)
-    peaks = []
-    for seed in range(200):
-        noisy = tuple(
-            dataclasses.replace(p, data=rng.normal(size=len(p.data))) for p in array.pulsars
-        )
-        found = search.search_array(dataclasses.replace(array, pulsars=noisy), frequencies, seed)
+    noise, peaks = array.white_noise(chance.generator(1000), 400), []
+    for draw in range(400):
+        trial = array.with_data([part[:, draw] for part in noise])
+        found = search.search_array(trial, frequencies, fresh(draw))
         peaks.append((found.incoherent, found.coherent))
     for column in zip(*peaks, strict=True):
-        assert kstest([peak.p_value for peak in column], "uniform").pvalue > 0.005
+        assert_uniform([peak.p_value for peak in column], bias=0.02)
         assert kstest([peak.p_single for peak in column], "uniform").pvalue < 1e-10
+
+
+def test_a_seed_fixes_the_trials_factor_however_the_rows_are_turned(monkeypatch):
+    monkeypatch.setattr(search, "SKY_POINTS", 96)
+    array = reduced_array(simulated(n_pulsars=9, years=5, **QUIET), step=90)
+    frequencies = search.search_frequencies(array.span, 1 / array.span, 2.5e-8)
+    one, other, reseeded = (
+        search.search_array(each, frequencies, seed).coherent.trials
+        for each, seed in ((array, 0), (turned(array, np.random.default_rng(0)), 0), (array, 1))
+    )
+    assert other == pytest.approx(one, rel=1e-5) and reseeded != pytest.approx(one, rel=1e-3)

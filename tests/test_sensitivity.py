@@ -8,7 +8,18 @@ from ptacancel import Analysis
 from ptacancel.analysis.sensitivity import inverse_spectra, sensitivity_curves, sky_sensitivity
 from ptacancel.core.sky import even_directions, hellings_downs, sky_angles
 from ptacancel.kernel.generators import generator
-from tests.support import dense_covariance, noise_of, reduced_array, simulated, span_of, write_array
+from tests import chance
+from tests.chance import (
+    assert_mean,
+)
+from tests.support import (
+    dense_covariance,
+    noise_of,
+    reduced_array,
+    simulated,
+    span_of,
+    write_array,
+)
 
 EVEN = {"unevenness": 0, "gaps": 0, "late_start_years": 0}
 FREQUENCIES = np.array([3e-9, 9e-9, 2e-8])
@@ -36,7 +47,7 @@ def test_uncancelled_curves_agree_with_hasasia(tmp_path, measured):
         spectra.append(hasasia.Spectrum(theirs, freqs=np.array(curves["freq"])))
     for name, kind in (("gwb", hasasia.GWBSensitivityCurve), ("cw", hasasia.DeterSensitivityCurve)):
         excess = np.abs(curves[f"{name}_standard"] / np.array(kind(spectra).h_c, float) - 1).max()
-        assert measured(f"largest difference from hasasia, {name}", excess) < 0.01
+        measured(f"% from hasasia, {name}", 100 * excess, "within 0.01 %")
         assert np.all(curves[f"{name}_kernel"] > curves[f"{name}_standard"])
 
 
@@ -56,7 +67,7 @@ def test_five_equal_pulsars_give_the_papers_sensitivity():
 
 @pytest.mark.parametrize("noise", ["clock", "ephemeris"])
 def test_at_the_breakeven_level_both_statistics_err_equally(noise):
-    array, rng = reduced_array(simulated()), np.random.default_rng(0)
+    array, rng = reduced_array(simulated()), chance.generator(0)
     curves = sensitivity_curves(array, FREQUENCIES[1:2])
     ((own, _),) = inverse_spectra(array, FREQUENCIES[1:2])
     shape = np.ones((12, 1)) if noise == "clock" else array.directions
@@ -67,12 +78,12 @@ def test_at_the_breakeven_level_both_statistics_err_equally(noise):
     common = np.sqrt(getattr(curves, f"{noise}_breakeven")) * shape @ complex_normal(shape.shape[1])
     plain = np.sqrt(own)[:, None] * complex_normal(12)
     cross = hellings_downs(array.directions, diagonal=0)
-    errors = [
-        np.mean(np.sum(x.conj() * (cross @ x), axis=0).real ** 2)
+    noisy, quiet = (
+        np.sum(x.conj() * (cross @ x), axis=0).real ** 2
         for x in (plain + own[:, None] * common, plain)
-    ]
+    )
     price = (curves.gwb_kernel / curves.gwb_standard)[0] ** 2
-    assert np.sqrt(errors[0] / errors[1]) == pytest.approx(price, rel=0.03)
+    assert_mean(noisy - price**2 * quiet, 0)
 
 
 def test_sky_map_averages_to_the_curve():

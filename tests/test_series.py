@@ -11,15 +11,21 @@ from pint.observatory.clock_file import ClockFile
 from ptacancel import Analysis
 from ptacancel.analysis.combinations import least_squares_combination
 from ptacancel.analysis.reconstruction import (
-    SERIES,
     direct_reconstruction,
     least_squares_reconstruction,
 )
 from ptacancel.array.direct import lagrange_filter, resample
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
+from ptacancel.core.treatment import SERIES
 from ptacancel.kernel.generators import generator
 from ptacancel.noise.model import NoiseModel, Spectrum
+from tests import chance
+from tests.chance import (
+    assert_covariance,
+    assert_mean,
+    fresh,
+)
 from tests.support import (
     QUIET,
     ROOT,
@@ -27,6 +33,7 @@ from tests.support import (
     read_json,
     reduced_array,
     rms,
+    runner_of,
     simulated,
     simulation,
     with_residuals,
@@ -55,7 +62,7 @@ def combined(pulsars, folder, **options):
 def test_noise_cancels_and_a_signal_survives(tmp_path, basis):
     pulsars = simulated(n_pulsars=7, **NOISELESS)
     result = combined(pulsars, tmp_path / "noise", basis=basis)
-    table, weights = result.tables["combinations"], result.parts[0].tables["kernel"]["lambda_1"]
+    table, weights = result.tables["combinations"], result.tables["kernel"]["lambda_1"]
     left = max(rms(table[f"I_{index}"]) for index in (1, 2, 3))
     assert left < 1e-3 * rms(pulsars[0].residuals)
     assert 0.1 < result.summary["max_leakage"] / (left / 4e-6) < 30
@@ -102,40 +109,36 @@ def test_pulsars_that_never_overlap_are_an_error(cli, tmp_path):
 def test_pulls_have_unit_variance(measured):
     """Every draw has its own sky, dates, white, ECORR and red noise, and common errors."""
     pulls = {"combination": [], "reconstruction": [], "reconstruction with a background": []}
-    for seed in range(60):
+    for seed in range(120):
         plan = {"n_pulsars": 6, "years": 6, "subbands": 2, "ecorr": 8e-8, "source_strain": 0}
         for amplitude in (0, 1e-14):
-            truth = simulation(seed, **plan, background_amplitude=amplitude)
+            truth = simulation(fresh(seed), **plan, background_amplitude=amplitude)
             array = reduced_array(draw_all(truth))
             background = Spectrum.over(truth.span, 30, -14, 13 / 3) if amplitude else None
             found = least_squares_reconstruction(array, background=background)
             times, valid = array.grid.times, np.isfinite(found.values[0])
             expected = [without_unmeasurable(times / DAY, s, valid) for s in truth.common(times).T]
             label = "reconstruction with a background" if amplitude else "reconstruction"
-            pulls[label] += list(((found.values - expected) / found.errors).ravel())
+            pulls[label].append(rms((found.values - expected) / found.errors) ** 2)
             if not amplitude:
                 weights = np.append(generator(array.directions[:5]), 0)
                 combination = least_squares_combination(array, weights)
-                pulls["combination"] += list(combination.values / combination.errors)
-    for label, values in pulls.items():
-        assert measured(f"variance of pulls, {label}", rms(values) ** 2) == pytest.approx(
-            1, abs=0.1
-        )
+                pulls["combination"].append(rms(combination.values / combination.errors) ** 2)
+    for (label, variances), stated in zip(pulls.items(), ("1.03", "1.04", "0.99"), strict=True):
+        measured(f"variance of pulls, {label}", np.mean(variances), stated, drawn=True)
+        assert_mean(variances, 1, bias=0.07)  # the penalty shrinks microsecond signals a little
 
 
 def test_covariance_between_combinations_matches_simulation(tmp_path):
     folder = write_array(simulated(n_pulsars=6, years=4, **QUIET), tmp_path)
     analysis = Analysis(folder, full_covariance=True)
-    result, array = analysis.combine(), analysis._session.array
+    result, array = analysis.combine(), runner_of(folder).prepared.array
     joint = result.arrays["combinations_covariance"]["joint"]
-    weights = [np.array(result.parts[0].tables["kernel"][f"lambda_{i}"]) for i in (1, 2)]
-    rng, draws = np.random.default_rng(0), []
-    for _ in range(400):
-        noisy = [dataclasses.replace(p, data=rng.normal(size=len(p.data))) for p in array.pulsars]
-        trial = dataclasses.replace(array, pulsars=tuple(noisy))
-        draws.append([least_squares_combination(trial, w).values[12] for w in weights])
-    expected = joint[:, 12, :, 12]
-    np.testing.assert_allclose(np.cov(np.transpose(draws)), expected, atol=0.2 * expected.max())
+    weights = [np.array(result.tables["kernel"][f"lambda_{i}"]) for i in (1, 2)]
+    noise = array.white_noise(chance.generator(0), 600)
+    trials = (array.with_data([part[:, draw] for part in noise]) for draw in range(600))
+    draws = [[least_squares_combination(t, w).values[12] for w in weights] for t in trials]
+    assert_covariance(np.transpose(draws), joint[:, 12, :, 12])
     np.testing.assert_allclose(
         joint[0, :, 0], result.arrays["combinations_covariance"]["covariance"][0]
     )
@@ -226,15 +229,15 @@ def test_direct_resampler_warns_of_its_leakage_on_uneven_data(cli, tmp_path):
 
 
 def test_direct_error_bars_are_right(tmp_path):
-    plan = {"years": 30, "subbands": 3, "ecorr": 2e-7, "red_amplitude": 0, "n_pulsars": 8}
-    truth = simulation(**EVEN | plan, background_amplitude=0, source_strain=0)
-    analysis = Analysis(write_array(draw_all(truth), tmp_path), resampler="direct", grid_step=31)
-    combinations, series = (
-        analysis.combine().tables["combinations"],
-        analysis.reconstruct().tables["reconstruction"],
-    )
-    assert rms(
-        [combinations[f"I_{i}"] / combinations[f"I_{i}_err"] for i in (1, 2, 3, 4)]
-    ) == pytest.approx(1, abs=0.07)
-    excess = np.array([series[n] for n in SERIES]) - truth.common(series["mjd"].value * DAY).T
-    assert rms(excess / [series[f"{n}_err"] for n in SERIES]) == pytest.approx(1, abs=0.07)
+    plan = {"years": 12, "subbands": 3, "ecorr": 2e-7, "red_amplitude": 0, "n_pulsars": 8}
+    variances = []
+    for seed in range(20):
+        truth = simulation(fresh(seed), **EVEN | plan, background_amplitude=0, source_strain=0)
+        folder = write_array(draw_all(truth), tmp_path / str(seed))
+        analysis = Analysis(folder, resampler="direct", grid_step=31, gw_log10_amp=-30)
+        combined = analysis.combine().tables["combinations"]
+        series = analysis.reconstruct().tables["reconstruction"]
+        excess = np.array([series[n] for n in SERIES]) - truth.common(series["mjd"].value * DAY).T
+        pulls = [combined[f"I_{i}"] / combined[f"I_{i}_err"] for i in (1, 2, 3, 4)]
+        variances.append([rms(pulls) ** 2, rms(excess / [series[f"{n}_err"] for n in SERIES]) ** 2])
+    assert_mean(np.transpose(variances), 1)

@@ -2,13 +2,16 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from ptacancel import Analysis
 from ptacancel.core.constants import DAY
 from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 from ptacancel.simulation import signals
 from ptacancel.simulation.partim import par_and_tim
-from tests.support import ROOT, SAMPLE, noise_of, rms, simulated, simulation
+from tests import chance
+from tests.chance import (
+    assert_covariance,
+)
+from tests.support import ROOT, SAMPLE, noise_of, rms, runner_of, simulated, simulation
 from tests.timing_support import timed
 
 
@@ -26,10 +29,10 @@ def test_par_and_tim_give_back_the_residuals_and_the_noise(tmp_path):
 
 
 def test_background_has_hellings_downs_correlations():
-    sky, rng = simulation(n_pulsars=6).directions, np.random.default_rng(0)
+    sky, rng = simulation(n_pulsars=6).directions, chance.generator(0)
     spectrum = Spectrum.over(1e8, 10000, -14, 0)
     amplitudes = signals.background(spectrum, sky, rng).amplitudes / spectrum.rms[:, None]
-    np.testing.assert_allclose(np.cov(amplitudes.T), hellings_downs(sky), atol=0.03)
+    assert_covariance(amplitudes.T, hellings_downs(sky))
 
 
 def test_seeds_and_sampling():
@@ -43,7 +46,7 @@ def test_sample_data_comes_from_its_config(cli):
     cli("simulate", "-c", ROOT / "configs/sample.yaml", "-o", "again")
     assert sum(path.stat().st_size for path in SAMPLE.iterdir()) < 1e6
     for ours, theirs in zip(
-        *(Analysis(f)._session.release.entries for f in (SAMPLE, "again")), strict=True
+        *(runner_of(f).release.entries for f in (SAMPLE, "again")), strict=True
     ):
         assert np.ptp(ours.load().residuals - theirs.load().residuals) < 2e-9
     assert (

@@ -1,6 +1,7 @@
 """The paper's closed forms against its printed sums, and against simulation."""
 
 import dataclasses
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +16,13 @@ from ptacancel.theory import background, single_source
 from ptacancel.theory.array import IdealArray
 from ptacancel.theory.claims import flat_array
 from ptacancel.theory.spectra import amplitude_from_omega, strain_spectrum, transfer
+from tests import chance
+from tests.chance import (
+    assert_covariance,
+    assert_mean,
+)
 from tests.support import ROOT, read_json
+from tests.surface import assert_nothing_is_lost
 
 
 @pytest.fixture
@@ -67,7 +74,7 @@ def test_pair_variance_is_the_printed_sum(array):
 
 
 def test_pair_means_covariance_and_total_match_simulation(array, measured):
-    weights, rng = circular_basis(array.directions), np.random.default_rng(0)
+    weights, rng = circular_basis(array.directions), chance.generator(0)
     forecast = background.PairForecast(array, weights)
     factors = np.linalg.cholesky(array.signal() + array.noise[:, None] * np.eye(12))
     # Fourier amplitudes with <|R|^2> = T P / 2, and Eq. A_FS summed over both signs of f.
@@ -76,13 +83,10 @@ def test_pair_means_covariance_and_total_match_simulation(array, measured):
     products = 2 * (amplitudes[:, a] * amplitudes[:, b].conj()).real
     statistics = np.einsum("fp,fpd->pd", forecast.filters, products)
     covariance = np.cov(statistics)
-    np.testing.assert_allclose(statistics.mean(axis=1), forecast.snr, atol=0.01)
-    assert (
-        measured(
-            "pair covariance, largest difference", np.abs(covariance - forecast.covariance()).max()
-        )
-        < 0.02
-    )
+    assert_mean(statistics, forecast.snr)
+    assert_covariance(statistics, forecast.covariance())
+    excess = np.abs(covariance - forecast.covariance()).max()
+    measured("pair covariance, largest difference", excess, "within 0.007", drawn=True)
     total = np.sqrt(forecast.snr @ np.linalg.solve(covariance, forecast.snr))
     assert forecast.total_snr() == pytest.approx(total, rel=0.02)
 
@@ -126,17 +130,29 @@ def test_coherent_sensitivity_sums_the_diagonalised_combinations(array):
 def test_the_papers_numbers(cli, measured):
     cli("paper", "-c", ROOT / "configs/paper.yaml", "-o", "out", "--plots")
     found = read_json("out/paper.json")
-    assert measured("Figure 1, largest error (s)", found["figure_1"]["largest_error"]) < 1e-20
+    assert_nothing_is_lost("paper", Path("out"))
+    measured("Figure 1, largest error (s)", found["figure_1"]["largest_error"], "within 1e-21 s")
     assert found["figure_1"]["signal_rms"] > 3e-9
-    assert found["figure_2"]["noise_curves_cross"] == pytest.approx(2.3e-8, rel=0.02)
-    assert found["geometry"]["angular_factor_rms"] == pytest.approx(0.105, abs=0.004)
-    assert found["geometry"]["fraction_below_lower_bound"] == pytest.approx(0.16, abs=0.015)
-    assert found["geometry"]["sensitivity_factor_range"][1] < np.sqrt(2)
-    # The medians of an independent prototype. Ten pulsars scatter widely from sky to sky.
-    for count, pairs, blind, tolerance in ((10, 0.17, 0.41, 0.05), (45, 0.82, 0.92, 0.03)):
-        medians = found[f"{count}_pulsars"]
-        assert medians["paper_pairs_relative_snr"] == pytest.approx(pairs, abs=tolerance)
-        assert medians["kernel_blind_relative_snr"] == pytest.approx(blind, abs=tolerance)
+    figure, sky = found["figure_2"], found["geometry"]
+    low, high = sky["sensitivity_factor_range"]
+    assert high < np.sqrt(2)
+    ten, many = found["10_pulsars"], found["45_pulsars"]
+    for label, value, stated in (
+        ("noise curves cross (nHz)", 1e9 * figure["noise_curves_cross"], "23 nHz"),
+        ("gain at 1 nHz", figure["gain_at_lowest_frequency"], "77 at 1 nHz"),
+        ("tenfold below (nHz)", 1e9 * figure["tenfold_below"], "3.9 nHz"),
+        ("background gain", found["background"]["gain"], "gain of 93"),
+        ("angular factor", sky["angular_factor_rms"], "0.105"),
+        ("% below the bound", 100 * sky["fraction_below_lower_bound"], "16 %"),
+        ("least sensitivity factor", low, "0.79"),
+        ("paper_pairs of 10", ten["paper_pairs_relative_snr"], "0.14"),
+        ("paper_pairs of 45", many["paper_pairs_relative_snr"], "0.81"),
+        ("kernel_blind of 10", ten["kernel_blind_relative_snr"], "0.37"),
+        ("kernel_blind of 45", many["kernel_blind_relative_snr"], "0.90"),
+        ("coherent gain of 10", ten["coherent_gain_over_root_of_m_minus_4"], "1.06"),
+        ("coherent gain of 45", many["coherent_gain_over_root_of_m_minus_4"], "1.03"),
+    ):
+        measured(f"paper: {label}", value, stated)
 
 
 def test_blind_information_is_what_a_fit_of_own_powers_leaves():

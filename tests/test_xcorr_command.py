@@ -5,19 +5,27 @@ import pytest
 from astropy.table import Table
 
 from ptacancel import Analysis
-from ptacancel.analysis.correlation.statistics import STATISTICS
+from ptacancel.core import statistics as declared
+from tests.chance import (
+    assert_deviation,
+    fresh,
+)
 from tests.support import QUIET, read_json, simulated, write_array
+
+STATISTICS = [statistic.name for statistic in declared.STATISTICS]
 
 
 def test_summary_states_the_fitted_amplitude_the_price_and_the_gain(cli, feathers):
-    result = cli("xcorr-snr", feathers, "--json", "--nulls", 300)
+    result = cli("xcorr-snr", feathers, "--json", "--nulls", 2000, "--seed", fresh(0))
+    snrs = Table.read("out/xcorr_nulls.ecsv")[:2000]
     summary = json.loads(result.stdout)
     assert summary == read_json("out/xcorr.json")
     assert summary["background"]["fitted"] and "maximum likelihood" in result.stderr
     assert summary["background"]["log10_amp"] == pytest.approx(np.log10(2e-14), abs=0.15)
     for name in STATISTICS:
         assert summary[name]["snr"] == pytest.approx(summary[name]["amp2"] / summary[name]["sigma"])
-        assert summary[name]["nulls"]["simulations"]["std"] == pytest.approx(1, abs=0.2)
+        assert summary[name]["nulls"]["simulations"]["std"] == pytest.approx(snrs[name].std())
+        assert_deviation(snrs[name], 1)
     assert (
         1
         < summary["price"]["kernel_optimal"]

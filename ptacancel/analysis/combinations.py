@@ -18,7 +18,7 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import YEAR
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.linalg import without
-from ptacancel.core.sky import common_patterns
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.kernel.bases import Quality
 
 _SIGNAL_PERIODS = (2 * YEAR, 6 * YEAR)
@@ -26,13 +26,13 @@ _SIGNAL_PERIODS = (2 * YEAR, 6 * YEAR)
 
 @dataclass(frozen=True)
 class Combination:
-    """Leakages are the rms left of smooth noise of unit rms; `gain` is that of a slow signal."""
+    """One I(t). Leakages are the rms left of smooth noise of unit rms."""
 
-    values: np.ndarray
-    covariance: np.ndarray
+    values: np.ndarray  # (grid points,), s; NaN where not measured
+    covariance: np.ndarray  # s^2
     clock_leakage: float
     ephemeris_leakage: float
-    gain: float
+    signal_transfer: float  # the part of a slow signal that comes through
     # By pulsar: the response to its unit white noise, which correlates the combinations.
     noise_maps: dict[int, np.ndarray]
 
@@ -106,18 +106,18 @@ def _transfer(
     directions: np.ndarray,
     grid: Grid,
 ) -> tuple[float, float, float]:
-    """Leakages and gain, from each pulsar's contribution `passed` for each probe sinusoid."""
+    """Leakages and signal transfer, from each pulsar's part `passed` of each probe sinusoid."""
     if not valid.any():
         return np.nan, np.nan, np.nan
-    leaked = np.einsum("ps,ptk->stk", common_patterns(directions), passed[:, valid])
+    leaked = np.einsum("ps,ptk->stk", CANCEL_BOTH.patterns(directions), passed[:, valid])
     powers = 2 * np.mean(leaked**2, axis=(1, 2))
     periods = np.repeat(1 / grid.smooth_frequencies(), 2)
     slow = periods >= min(_SIGNAL_PERIODS[0], periods.max())
     slow &= periods <= max(_SIGNAL_PERIODS[1], periods[slow].min())
     signal, expected = np.tensordot(weights, passed, 1)[:, slow], expected[:, slow]
     measurable = np.sum(expected**2) > 1e-12
-    gain = np.sum(signal * expected) / np.sum(expected**2) if measurable else np.nan
-    return float(np.sqrt(powers[0])), float(np.sqrt(powers[1:].mean())), float(gain)
+    transfer = np.sum(signal * expected) / np.sum(expected**2) if measurable else np.nan
+    return float(np.sqrt(powers[0])), float(np.sqrt(powers[1:].mean())), float(transfer)
 
 
 def joint_covariance(combinations: Sequence[Combination]) -> np.ndarray:

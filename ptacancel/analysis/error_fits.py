@@ -9,20 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
-from scipy.special import chdtrc, ndtri
 
 from ptacancel.analysis.reconstruction import background_leakage
+from ptacancel.analysis.significance import ChiSquared
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.fourier import harmonics, sinusoids
 from ptacancel.core.linalg import column_space, without
 from ptacancel.noise.model import Spectrum
 
 _SPECTRUM_HARMONICS = 14
-
-
-def gaussian_sigma(p_value: float) -> float:
-    """The one-sided Gaussian deviation as rare as `p_value`; it stops at 37."""
-    return float(-ndtri(np.clip(p_value, 1e-300, 1 - 1e-16)))
 
 
 @dataclass(frozen=True)
@@ -48,8 +43,8 @@ class SeriesData:
         )
         return cls(whitened[:, :-1], whitened[:, -1])
 
-    def significance(self) -> dict[str, float]:
-        return _chi_squared(self.data, len(self.data))
+    def significance(self) -> ChiSquared:
+        return ChiSquared(float(self.data @ self.data), len(self.data))
 
     def fit(self, templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Amplitudes of templates, given as splines, and their covariance."""
@@ -60,9 +55,10 @@ class SeriesData:
         inverse /= scales[:, None]
         return inverse[:, : len(self.data)] @ self.data, inverse @ inverse.T
 
-    def misfit(self, model: np.ndarray, n_parameters: int) -> dict[str, float]:
+    def misfit(self, model: np.ndarray, n_parameters: int) -> ChiSquared:
         """The significance of what a fitted model, given as splines, leaves."""
-        return _chi_squared(self.data - self.design @ model, len(self.data) - n_parameters)
+        left = self.data - self.design @ model
+        return ChiSquared(float(left @ left), len(self.data) - n_parameters)
 
     def powers(self, sinusoids: np.ndarray) -> np.ndarray:
         """The mean square amplitude of each sine and cosine pair, and noise's part of it.
@@ -83,12 +79,6 @@ class SeriesData:
             noise = np.sum(operators**2, axis=(1, 2)) / 2
             excess = np.maximum(measured - 3 * noise, 0)
         return np.array([measured, noise])
-
-
-def _chi_squared(residuals: np.ndarray, dof: int) -> dict[str, float]:
-    chi2 = float(residuals @ residuals)
-    p_value = float(chdtrc(dof, chi2)) if dof > 0 else 1.0
-    return {"chi2": chi2, "dof": dof, "p_value": p_value, "sigma": gaussian_sigma(p_value)}
 
 
 def spectra(

@@ -9,15 +9,10 @@ from ptacancel.analysis.series import estimator, masked, masked_covariance, obse
 from ptacancel.array.direct import Resampled
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
-from ptacancel.core.sky import common_patterns, hellings_downs
+from ptacancel.core.sky import hellings_downs
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.generators import is_degenerate
 from ptacancel.noise.model import Spectrum
-
-SERIES = ("clock", "e_x", "e_y", "e_z")
-
-
-def series_names(cancel: str) -> tuple[str, ...]:
-    return {"both": SERIES, "clock": SERIES[:1], "ephemeris": SERIES[1:], "none": ()}[cancel]
 
 
 @dataclass(frozen=True)
@@ -72,13 +67,13 @@ def least_squares_reconstruction(
 def direct_reconstruction(
     pulsars: Sequence[Resampled],
     grid: Grid,
-    cancel: str = "both",
+    treatment: Treatment = CANCEL_BOTH,
     background: Spectrum | None = None,
     folded: bool = False,
 ) -> Reconstruction:
     """Weighted least squares at each grid point, which for four pulsars is Eq. CEMatrix."""
     directions = np.array([pulsar.direction for pulsar in pulsars])
-    patterns = common_patterns(directions, cancel)
+    patterns = treatment.patterns(directions)
     errors = np.sqrt([np.diag(pulsar.covariance) for pulsar in pulsars]).T
     present = np.array([pulsar.valid for pulsar in pulsars]).T
     weights = np.zeros((len(pulsars), patterns.shape[1], grid.size))

@@ -80,10 +80,8 @@ def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Search:
     """The data are searched together with seeded noise, which calibrates the trials factor."""
-    rng = np.random.default_rng(seed)
-    data = array.project(
-        [np.column_stack([y, rng.normal(size=(len(y), _CALIBRATION_DRAWS))]) for y in array.data]
-    )
+    noise = array.white_noise(np.random.default_rng(seed), _CALIBRATION_DRAWS)
+    data = array.project([np.column_stack(pair) for pair in zip(array.data, noise, strict=True)])
     sources = even_directions(SKY_POINTS)
     patterns = antenna_patterns(array.directions, sources)
     incoherent, dof, coherent, skies = [], [], [], []

@@ -29,7 +29,11 @@ class Curves:
 def inverse_spectra(
     array: ReducedArray, frequencies: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """At each frequency: each pulsar's inverse noise spectrum, and the matrix after cancelling."""
+    """At each frequency: each pulsar's inverse noise spectrum, and the matrix after cancelling.
+
+    With g_i the whitened response of pulsar i to exp(2 pi i f t), they are |g_i|^2 / 2T, of shape
+    (pulsars,), and g_i^H P g_j / 2T, of shape (pulsars, pulsars). Both are in s^-3.
+    """
     for start in range(0, len(frequencies), _CHUNK):
         responses = array.responses(frequencies[start : start + _CHUNK])
         own = np.array([np.sum(part**2, axis=0) for part in responses]) / (2 * array.span)

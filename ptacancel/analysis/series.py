@@ -69,7 +69,9 @@ def observed_by(array: ReducedArray, needed: int) -> np.ndarray:
 def estimator(columns: np.ndarray, grid: Grid, observed: np.ndarray, smoothing: float) -> Estimator:
     """Penalised least squares for the series whose whitened response is `columns`.
 
-    Nothing here looks at the residuals, so every output is linear in them.
+    With A = `columns`, (rows, series x splines) in 1/s, and D the penalty's rows, the spline
+    coefficients of data y are (A^T A + D^T D)^-1 A^T y. `observed` marks the grid points that have
+    TOAs near them. Nothing here looks at the residuals, so every output is linear in them.
     """
     n_series = columns.shape[1] // grid.n_splines
     shape = (n_series, grid.n_splines, len(columns))

@@ -10,18 +10,27 @@ import numpy as np
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.linalg import column_space
-from ptacancel.core.sky import common_patterns
+from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, Treatment
 from ptacancel.noise.model import Spectrum
 
 
 @dataclass(frozen=True)
 class ReducedArray:
-    """Folded pulsars. Their first rows, which the grid's filter reaches, are stacked as heads."""
+    """Pulsars whose rows hold unit white noise, with the projector that cancels common errors.
+
+    A series on the grid reaches only the first rows of each pulsar, its *head*. With y the
+    stacked heads and s the spline coefficients of C and e, in seconds,
+
+        y = A s + noise,    A = stack over pulsars of (pattern_i kron splines_i).
+
+    U is an orthonormal basis of A's columns. The projector P = I - U U^T removes every such
+    series from the heads, and leaves all other rows alone.
+    """
 
     pulsars: tuple[ReducedPulsar, ...]
     grid: Grid
     span: float
-    cancel: str = "both"
+    treatment: Treatment = CANCEL_BOTH
 
     @classmethod
     def fold(
@@ -29,17 +38,18 @@ class ReducedArray:
         pulsars: Sequence[ReducedPulsar],
         grid: Grid,
         span: float,
-        cancel: str = "both",
+        treatment: Treatment = CANCEL_BOTH,
         common: Spectrum | None = None,
     ) -> "ReducedArray":
         spectra = [common] if common else []
-        return cls(tuple(pulsar.folded(spectra) for pulsar in pulsars), grid, span, cancel)
+        return cls(tuple(pulsar.folded(spectra) for pulsar in pulsars), grid, span, treatment)
 
     def __len__(self) -> int:
         return len(self.pulsars)
 
     def subset(self, members: Sequence[int] | np.ndarray) -> "ReducedArray":
-        if len(members) == len(self):
+        """The given pulsars, in the given order."""
+        if np.array_equal(members, np.arange(len(self))):
             return self
         return dataclasses.replace(self, pulsars=tuple(self.pulsars[i] for i in members))
 
@@ -53,7 +63,7 @@ class ReducedArray:
 
     @property
     def patterns(self) -> np.ndarray:
-        return common_patterns(self.directions, self.cancel)
+        return self.treatment.patterns(self.directions)
 
     @property
     def data(self) -> list[np.ndarray]:
@@ -70,7 +80,10 @@ class ReducedArray:
         return np.concatenate([part[: rows.stop - rows.start] for part, rows in parts])
 
     def series_columns(self, patterns: np.ndarray) -> np.ndarray:
-        """The heads' response to series on the grid, which reach the pulsars by `patterns`."""
+        """The heads' response, per second, to series that reach the pulsars by `patterns`.
+
+        `patterns` is (pulsars, series), and the result (head rows, series x splines).
+        """
         matrix = np.zeros((self.head_slices[-1].stop, patterns.shape[1], self.grid.n_splines))
         for pulsar, rows, pattern in zip(self.pulsars, self.head_slices, patterns, strict=True):
             head = pulsar.splines[: rows.stop - rows.start]
@@ -103,8 +116,19 @@ class ReducedArray:
             part[: rows.stop - rows.start] -= common[rows]
         return projected
 
+    def white_noise(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
+        """Draws of the model's noise: an array (rows, draws) for each pulsar."""
+        return [pulsar.white_noise(rng, draws) for pulsar in self.pulsars]
+
+    def with_data(self, data: Sequence[np.ndarray]) -> "ReducedArray":
+        pairs = zip(self.pulsars, data, strict=True)
+        return dataclasses.replace(
+            self, pulsars=tuple(dataclasses.replace(pulsar, data=y) for pulsar, y in pairs)
+        )
+
     def uncancelled(self) -> "ReducedArray":
-        return dataclasses.replace(self, cancel="none")
+        return dataclasses.replace(self, treatment=CANCEL_NONE)
 
     def responses(self, frequencies: np.ndarray) -> list[np.ndarray]:
+        """Each pulsar's `response`."""
         return [pulsar.response(frequencies) for pulsar in self.pulsars]

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY, DISPERSION_CONSTANT, REFERENCE_FREQUENCY
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.fourier import sinusoids
-from ptacancel.core.linalg import marginalise, model_space, triangle
+from ptacancel.core.linalg import marginalise, model_space, polar_factor, triangle
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.noise.model import NoiseModel, Process, Spectrum
 from ptacancel.noise.white import observing_days, white_noise_of
@@ -31,18 +32,31 @@ class ReducedPulsar:
 
     name: str
     direction: np.ndarray
-    days: np.ndarray  # the time of each day of observing
-    first_spline: int
-    splines: np.ndarray
-    nodes: np.ndarray
-    smooth: np.ndarray
-    data: np.ndarray
+    days: np.ndarray  # the time of each day of observing, s
+    first_spline: int  # the grid's index of the first column of `splines`
+    splines: np.ndarray  # (rows, splines), 1/s
+    nodes: np.ndarray  # (nodes,), s
+    smooth: np.ndarray  # (rows, nodes), 1/s
+    data: np.ndarray  # (rows,), in units of the noise
     other_chi2: float  # of the dimensions that no achromatic signal reaches
     dof: int
     red: Spectrum | None = None  # red noise that is not yet folded in
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
+        """The rows' response, in 1/s, to a sine and a cosine at each frequency: (rows, 2 f)."""
         return self.smooth @ sinusoids(self.nodes, frequencies)
+
+    @cached_property
+    def _frame(self) -> np.ndarray:
+        return polar_factor(np.hstack([self.splines, self.smooth]))
+
+    def white_noise(self, rng: np.random.Generator, draws: int) -> np.ndarray:
+        """Unit white noise of shape (rows, draws), which a seed fixes on any processor.
+
+        The rows are defined only up to a rotation, and rounding picks one. So the noise is drawn
+        for the columns, which mean the same everywhere, and turned with the rows.
+        """
+        return self._frame @ rng.normal(size=(self._frame.shape[1], draws))
 
     def folded(self, spectra: Sequence[Spectrum] = ()) -> "ReducedPulsar":
         """With its red noise, and the given processes, made part of the whitening."""
@@ -67,7 +81,22 @@ def _split_triangle(rows: np.ndarray, n_splines: int, other_chi2: float) -> dict
 
 
 def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) -> ReducedPulsar:
-    """`band` is the highest frequency that later steps may ask about."""
+    """Compress a pulsar's TOAs, without changing the likelihood of any achromatic signal.
+
+    The residuals are r = M eps + T a + n, in seconds. M is the design matrix and eps is free; n is
+    Gaussian with the covariance N of `noise`. T = [B, L] holds every signal that a later step can
+    ask about: the grid's splines, and an interpolation from Chebyshev nodes that reproduces any
+    sinusoid below `band` Hz. Integrating out eps leaves the inverse covariance
+
+        W = N^-1 - N^-1 M (M^T N^-1 M)^-1 M^T N^-1.
+
+    The result holds a triangle R = [splines, smooth] and a vector y = data for which
+
+        R^T R = T^T W T,    R^T y = T^T W r,    y^T y + other_chi2 = r^T W r.
+
+    So y = R a + unit white noise, in a few hundred rows however many the TOAs. Red noise below
+    `band` is left out of N and kept as `red`, so that it can be changed later; `folded` puts it in.
+    """
     toas = pulsar.toas
     red = next((p for p in noise.processes if _can_wait(p, band)), None)
     chromatic = [p for p in noise.processes if p.weights is not None]

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Command:
-    """Its job is the function of the same name in a module of `ptacancel.pipeline.jobs`."""
+    """Its job is the function of the same name in `ptacancel.pipeline.jobs`."""
 
     name: str
     summary: str
     example: str
     groups: tuple[str, ...] = ("data",)
-    module: str = ""
 
     @property
     def function(self) -> str:
@@ -55,7 +54,6 @@ COMMANDS = (
         "Give a background's cross-correlation S/N with and without cancelling.",
         "xcorr-snr sample_data --nulls 1000 --json",
         ("data", "statistics", "xcorr"),
-        module="xcorr",
     ),
     Command(
         "search",

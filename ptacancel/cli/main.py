@@ -1,7 +1,6 @@
 """The entry point. It imports nothing numerical until a command runs."""
 
 import functools
-import importlib
 import signal
 from pathlib import Path
 from typing import Any
@@ -62,20 +61,21 @@ def _invoke(command: Command, config: Path | None, **flags: Any) -> None:
 def _run(command: Command, settings: Settings) -> None:
     collect_seldom()
     from ptacancel.cli.messages import announce, logging_to_terminal
-    from ptacancel.pipeline.session import Session
+    from ptacancel.output.layout import render
+    from ptacancel.pipeline.runner import Runner
+    from ptacancel.results.health import CheckResult
+    from ptacancel.results.made import InitResult
 
-    if settings.forecast and not settings.inputs and command.name in ("sensitivity", "xcorr-snr"):
-        command = next(other for other in COMMANDS if other.name == "forecast")
-    module = importlib.import_module(
-        f"ptacancel.pipeline.jobs.{command.module or command.function}"
-    )
-    session = Session(settings)
-    with logging_to_terminal(settings), session.workspace.running():
-        result = getattr(module, command.function)(session)
-        written = result.write(session.settings.output, settings.plots, settings.pdf)
-        announce(result, written, settings)
-    if errors := result.summary.get("errors") if command.name == "check" else None:
-        raise PtacancelError("\n".join(dict.fromkeys(error["message"] for error in errors)))
+    job = command.function
+    if settings.forecast and not settings.inputs and job in ("sensitivity", "xcorr_snr"):
+        job = "forecast"
+    with logging_to_terminal(settings):
+        found = Runner(settings).do(job)
+        folder = found.target.parent if isinstance(found, InitResult) else settings.output
+        result = render(found)
+        announce(result, result.write(folder, settings.plots, settings.pdf), settings)
+    if isinstance(found, CheckResult) and found.faults:
+        raise PtacancelError("\n".join(dict.fromkeys(fault.message for fault in found.faults)))
 
 
 for _command in COMMANDS:

@@ -2,11 +2,11 @@
 
 from dataclasses import Field, fields
 from pathlib import Path
-from typing import Any, Literal, get_args, get_origin
+from typing import Any, get_args, get_origin
 
 import click
 
-from ptacancel.core.schema import without_none
+from ptacancel.core.schema import choices_of, without_none
 from ptacancel.pipeline.settings import Settings
 
 _SHORT = {"output": "-o", "jobs": "-j", "quiet": "-q", "verbose": "-v"}
@@ -39,11 +39,9 @@ def _option(field: Field) -> click.Option:
     multiple = get_origin(kind) is tuple
     kind = get_args(kind)[0] if multiple else kind
     details: dict[str, Any] = {"multiple": multiple}
-    if get_origin(kind) is Literal:
-        details["metavar"] = "|".join(get_args(kind))
-        details["shell_complete"] = lambda _, __, typed: [
-            c for c in get_args(kind) if c.startswith(typed)
-        ]
+    if choices := choices_of(kind, field.metadata):
+        details["metavar"] = "|".join(choices)
+        details["shell_complete"] = lambda _, __, typed: [c for c in choices if c.startswith(typed)]
     else:
         details |= {"metavar": _METAVARS[kind], "type": click.Path() if kind is Path else str}
     if field.default not in (None, ()):

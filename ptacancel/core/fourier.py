@@ -10,13 +10,16 @@ def harmonics(count: int, span: float) -> np.ndarray:
 
 
 def sinusoids(times: np.ndarray, frequencies: np.ndarray) -> np.ndarray:
-    """A sine and then a cosine column for each frequency."""
+    """A sine and then a cosine column for each frequency: (times, 2 x frequencies)."""
     phases = 2 * np.pi * np.outer(times, frequencies)
     return np.stack([np.sin(phases), np.cos(phases)], axis=-1).reshape(len(times), -1)
 
 
 def power_law(frequencies: np.ndarray, log10_amplitude: float, gamma: float) -> np.ndarray:
-    """One-sided spectral density of the timing residuals, in s^3."""
+    """One-sided spectral density of the timing residuals, in s^3.
+
+    P(f) = A^2 / (12 pi^2) yr^3 (f yr)^-gamma, where A is the characteristic strain at 1/yr.
+    """
     return 10 ** (2 * log10_amplitude) / (12 * np.pi**2) * YEAR**3 * (frequencies * YEAR) ** -gamma
 
 

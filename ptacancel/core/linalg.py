@@ -33,6 +33,16 @@ def column_space(matrix: np.ndarray, cut: float = COMMON_NOISE_CUT) -> np.ndarra
     return np.ascontiguousarray(basis) if outer is None else outer @ basis
 
 
+def polar_factor(matrix: np.ndarray, cut: float = 0.0) -> np.ndarray:
+    """U V^T of the singular value decomposition, without directions below `cut` of the strongest.
+
+    It is the orthonormal matrix nearest to `matrix`. Unlike U or V alone, it does not depend on
+    the signs and rotations that LAPACK happens to return.
+    """
+    left, strengths, right = scipy.linalg.svd(matrix, full_matrices=False, check_finite=False)
+    return (left * (strengths >= cut * strengths[0])) @ right
+
+
 def unit_columns(matrix: np.ndarray) -> np.ndarray:
     """Columns scaled to unit length; columns of zeros stay."""
     scaled = matrix / np.maximum(np.abs(matrix).max(axis=0, initial=0), np.finfo(float).tiny)
@@ -54,8 +64,10 @@ def without(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
 def marginalise(free: np.ndarray, random: np.ndarray, columns: np.ndarray) -> np.ndarray:
     """The triangle of whitened `columns` once two sets of nuisance terms are integrated out.
 
-    `free` holds independent columns with unbounded coefficients, `random` columns with
-    unit-variance ones.
+    `free` (rows, m) holds independent columns with unbounded coefficients, and `random` (rows, k)
+    columns with unit-variance ones. The result R has R^T R = columns^T W columns, where W is the
+    limit of (I + random random^T + s free free^T)^-1 for large s. QR finds it without forming W,
+    which would square the condition number.
     """
     n_free, n_random = free.shape[1], random.shape[1]
     nuisances = n_free + n_random

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import types
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Set
 from pathlib import Path
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -47,8 +47,8 @@ def convert_fields(kind: type, values: Any, where: str, folder: Path = Path()) -
         if name in converted:
             raise UsageError(f"{where}: '{name}' is given twice. Keep one.")
         if value is not None:
-            limits = fields[name].metadata.get("range", (-math.inf, math.inf))
-            converted[name] = _convert(hints[name], value, f"{where}: {name}", folder, limits)
+            rules = fields[name].metadata
+            converted[name] = _convert(hints[name], value, f"{where}: {name}", folder, rules)
     return converted
 
 
@@ -57,23 +57,34 @@ def without_none(hint: Any) -> Any:
     return get_args(hint)[0] if get_origin(hint) in (Union, types.UnionType) else hint
 
 
-def _convert(hint: Any, value: Any, where: str, folder: Path, limits: tuple[float, float]) -> Any:
+def choices_of(hint: Any, rules: Mapping[str, Any]) -> tuple[str, ...]:
+    """The words that a field, or each item of it, may be; empty if it is not a choice."""
+    return get_args(hint) if get_origin(hint) is Literal else rules.get("choices", ())
+
+
+def as_list(value: Any) -> list[Any]:
+    """The items of any iterable, or the one value. A set is sorted, so that runs repeat."""
+    if isinstance(value, str | bytes | Mapping) or not isinstance(value, Iterable):
+        return [value]
+    return sorted(value, key=str) if isinstance(value, Set) else list(value)
+
+
+def _convert(hint: Any, value: Any, where: str, folder: Path, rules: Mapping[str, Any]) -> Any:
     hint = without_none(hint)
     if get_origin(hint) is tuple:
         item_hint = get_args(hint)[0]
-        items = list(value) if isinstance(value, list | tuple) else [value]
+        items = as_list(value)
         if item_hint is not Path:
             items = [part for item in items for part in _split_commas(item)]
-        return tuple(_convert(item_hint, item, where, folder, limits) for item in items)
+        return tuple(_convert(item_hint, item, where, folder, rules) for item in items)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return value if isinstance(value, hint) else build(hint, value, where, folder)
     if value is None or isinstance(value, list | tuple | Mapping):
         raise UsageError(f"{where} takes a single value.")
     text = str(value).strip()
-    if get_origin(hint) is Literal:
-        if text.lower().replace("_", "-") not in get_args(hint):
-            choices = ", ".join(get_args(hint))
-            raise UsageError(f"{where} is '{text}'; choose from {choices}.")
+    if choices := choices_of(hint, rules):
+        if text.lower().replace("_", "-") not in choices:
+            raise UsageError(f"{where} is '{text}'; choose from {', '.join(choices)}.")
         return text.lower().replace("_", "-")
     if hint is bool:
         if text.lower() not in _TRUTH:
@@ -81,6 +92,7 @@ def _convert(hint: Any, value: Any, where: str, folder: Path, limits: tuple[floa
         return _TRUTH[text.lower()]
     if hint is Path:
         return folder / Path(text).expanduser()
+    limits = rules.get("range", (-math.inf, math.inf))
     return text if hint is str else _number(hint, text, where, limits)
 
 

@@ -42,12 +42,6 @@ def hellings_downs(directions: np.ndarray, diagonal: float = 1.0) -> np.ndarray:
     return matrix
 
 
-def common_patterns(directions: np.ndarray, cancel: str = "both") -> np.ndarray:
-    """Each pulsar's response to (C, e_x, e_y, e_z) by Eq. Residuals, or to those in `cancel`."""
-    columns = {"both": slice(4), "clock": slice(1), "ephemeris": slice(1, 4), "none": slice(0)}
-    return np.column_stack([np.ones(len(directions)), -directions])[:, columns[cancel]]
-
-
 def antenna_patterns(directions: np.ndarray, sources: np.ndarray) -> np.ndarray:
     """Plus and cross responses, of shape (sources, pulsars, 2)."""
     ra, dec = sky_angles(sources)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptacancel.core.linalg import without
-from ptacancel.core.sky import common_patterns
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.generators import generator, null_space, standard_form
 
 _PARTNERS = 11  # candidates that each pulsar's four partners are chosen from
@@ -31,23 +31,25 @@ class Quality:
         return np.lexsort((np.log(self.noise).round(2), -np.round(10 * spans / (spans.max() or 1))))
 
 
-def kernel_basis(kind: str, directions: np.ndarray, quality: Quality, cancel: str) -> np.ndarray:
+def kernel_basis(
+    kind: str, directions: np.ndarray, quality: Quality, treatment: Treatment
+) -> np.ndarray:
     if kind == "circular":
-        return circular_basis(directions, cancel)
+        return circular_basis(directions, treatment)
     if kind == "orthogonal":
-        return orthogonal_basis(directions, quality.noise, cancel)
-    return chosen_basis(directions, quality, cancel)
+        return orthogonal_basis(directions, quality.noise, treatment)
+    return chosen_basis(directions, quality, treatment)
 
 
-def _embedded(members: np.ndarray, directions: np.ndarray, cancel: str) -> np.ndarray:
+def _embedded(members: np.ndarray, directions: np.ndarray, treatment: Treatment) -> np.ndarray:
     weights = np.zeros(len(directions))
-    weights[members] = generator(directions[members], cancel)
+    weights[members] = generator(directions[members], treatment)
     return weights
 
 
-def circular_basis(directions: np.ndarray, cancel: str = "both") -> np.ndarray:
+def circular_basis(directions: np.ndarray, treatment: Treatment = CANCEL_BOTH) -> np.ndarray:
     """Runs of five neighbours in the list, shifted round it (Eq. fortyone)."""
-    count, noises = common_patterns(directions, cancel).shape
+    count, noises = treatment.patterns(directions).shape
     size = noises + 1
     shift = 1 if count == 10 else -1  # the paper's two examples turn opposite ways
     starts = [size * run + shift * turn for turn in range(count) for run in range(count // size)]
@@ -56,9 +58,9 @@ def circular_basis(directions: np.ndarray, cancel: str = "both") -> np.ndarray:
     runs = [(start + np.arange(size)) % count for start in dict.fromkeys(np.mod(starts, count))]
 
     def candidates() -> Iterator[np.ndarray]:
-        yield from (_embedded(members, directions, cancel) for members in runs)
+        yield from (_embedded(members, directions, treatment) for members in runs)
         # Runs that lie on one circle can leave the kernel unspanned.
-        yield from chosen_basis(directions, Quality.equal(count), cancel).T
+        yield from chosen_basis(directions, Quality.equal(count), treatment).T
 
     for weights in candidates():
         new = without(spanned, weights)
@@ -70,13 +72,15 @@ def circular_basis(directions: np.ndarray, cancel: str = "both") -> np.ndarray:
     return np.column_stack(columns)
 
 
-def chosen_basis(directions: np.ndarray, quality: Quality, cancel: str = "both") -> np.ndarray:
+def chosen_basis(
+    directions: np.ndarray, quality: Quality, treatment: Treatment = CANCEL_BOTH
+) -> np.ndarray:
     """Each pulsar joins the four better ones that measure it best, so the rank is full.
 
     The score is the time that the five overlap, times the newcomer's squared weight over the
     combination's noise. A newcomer with a small weight would make the basis ill-conditioned.
     """
-    patterns = common_patterns(directions, cancel)
+    patterns = treatment.patterns(directions)
     noises = patterns.shape[1]
     placed = _anchors(patterns, quality.best_first())
     columns = []
@@ -94,7 +98,7 @@ def chosen_basis(directions: np.ndarray, quality: Quality, cancel: str = "both")
         score = shared * weights[:, -1] ** 2 / np.sum(weights**2 * quality.noise[groups], axis=1)
         if noises:  # partners on one circle leave the weights undetermined
             score *= np.linalg.cond(patterns[groups[:, :-1]]) < 1e8
-        columns.append(_embedded(groups[score.argmax()], directions, cancel))
+        columns.append(_embedded(groups[score.argmax()], directions, treatment))
         placed.append(newcomer)
     return np.column_stack(columns)
 
@@ -110,8 +114,13 @@ def _anchors(patterns: np.ndarray, order: np.ndarray) -> list[int]:
     return anchors
 
 
-def orthogonal_basis(directions: np.ndarray, noise: np.ndarray, cancel: str = "both") -> np.ndarray:
+def orthogonal_basis(
+    directions: np.ndarray, noise: np.ndarray, treatment: Treatment = CANCEL_BOTH
+) -> np.ndarray:
     """Orthonormal combinations whose noises are uncorrelated, quietest first (section III)."""
-    kernel = null_space(common_patterns(directions, cancel))
-    _, rotation = np.linalg.eigh(kernel.T @ (kernel * (noise / noise.max())[:, None]))
+    kernel = null_space(treatment.patterns(directions))
+    noise = noise / noise.max()
+    if len(np.unique(noise)) < len(noise):  # any rotation would do, and rounding would pick it
+        noise = noise * (1 + 1e-6 * np.arange(len(noise)) / len(noise))
+    _, rotation = np.linalg.eigh(kernel.T @ (kernel * noise[:, None]))
     return np.column_stack([standard_form(weights) for weights in (kernel @ rotation).T])

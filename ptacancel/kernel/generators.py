@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptacancel.core.errors import PtacancelError, listing
-from ptacancel.core.sky import common_patterns
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 
 _DEGENERATE = 1e-5  # relative singular value; about two arcseconds of sky
 _SAME_DIRECTION = np.radians(0.1 / 3600)
@@ -19,11 +19,11 @@ def five_pulsar_weights(directions: np.ndarray) -> np.ndarray:
     return np.array([*first_three, 1 - fifth.sum(), fourth.sum() - 1])
 
 
-def generator(directions: np.ndarray, cancel: str = "both") -> np.ndarray:
+def generator(directions: np.ndarray, treatment: Treatment = CANCEL_BOTH) -> np.ndarray:
     """Unit weights for one pulsar more than there are noises to cancel."""
-    patterns = common_patterns(directions, cancel)
+    patterns = treatment.patterns(directions)
     if (
-        cancel == "both"
+        treatment == CANCEL_BOTH
         and max(map(np.linalg.cond, (directions[:3], patterns))) < _WELL_CONDITIONED
     ):
         return standard_form(five_pulsar_weights(directions))
@@ -46,9 +46,11 @@ def is_degenerate(patterns: np.ndarray) -> bool:
     return len(strengths) > 0 and strengths[-1] < _DEGENERATE * strengths[0]
 
 
-def check_sky(names: Sequence[str], directions: np.ndarray, cancel: str, spare: int = 1) -> None:
+def check_sky(
+    names: Sequence[str], directions: np.ndarray, treatment: Treatment, spare: int = 1
+) -> None:
     """Require `spare` more pulsars than noises, in places that tell the noises apart."""
-    patterns = common_patterns(directions, cancel)
+    patterns = treatment.patterns(directions)
     needed = patterns.shape[1] + spare
     if len(names) < needed:
         raise PtacancelError(

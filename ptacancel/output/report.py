@@ -2,20 +2,25 @@
 
 import base64
 import json
+import math
+from collections.abc import Mapping
 
 import jinja2
 
+from ptacancel.analysis.correlation.nulls import empirical_p_value
+from ptacancel.analysis.series import convention_of
 from ptacancel.core.constants import YEAR
-from ptacancel.output.figures import STATISTIC_COLOURS
-from ptacancel.output.result import Result
+from ptacancel.core.statistics import STATISTICS
+from ptacancel.output.result import plain
+from ptacancel.output.wording.correlation import NOISE_CAVEAT
+from ptacancel.output.wording.frequency import describe_curves
+from ptacancel.output.wording.health import answers
+from ptacancel.output.wording.series import describe_background_leakage
+from ptacancel.output.wording.shared import describe_band
+from ptacancel.results.health import RunResult
 
 
-def report_bytes(run: Result, parts: dict[str, Result]) -> bytes:
-    images = {
-        name: base64.b64encode(result.image(name)).decode()
-        for result in (run, *parts.values())
-        for name in result.figures
-    }
+def report_bytes(run: RunResult, images: Mapping[str, bytes]) -> bytes:
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ptacancel.output", "templates"),
         autoescape=True,  # names and warnings come from users' files
@@ -23,18 +28,23 @@ def report_bytes(run: Result, parts: dict[str, Result]) -> bytes:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["number"] = _number
+    environment.filters |= {"number": _number, "rank_of": empirical_p_value}
     page = environment.get_template("report.html").render(
-        run=run.summary,
-        images=images,
-        statistics=list(STATISTIC_COLOURS),
+        **vars(run),
+        images={name: base64.b64encode(image).decode() for name, image in images.items()},
+        statistics=STATISTICS,
         year=YEAR,
-        sensitivity_lines=parts["sensitivity"].lines,
-        settings=json.dumps(run.summary["provenance"], indent=1),
-        **{name: part.summary for name, part in parts.items()},
+        answers=answers(run),
+        caveats=[describe_band(run.xcorr.grid), NOISE_CAVEAT],
+        convention=convention_of(run.combine.resampler),
+        background_leakage=describe_background_leakage(run.reconstruct),
+        sensitivity_lines=describe_curves(run.sensitivity),
+        provenance=json.dumps(plain(run.record.provenance), indent=1),
     )
     return page.encode()
 
 
 def _number(value: float | None, spec: str = ".3g", scale: float = 1) -> str:
-    return "\N{EN DASH}" if value is None else format(value * scale, spec)
+    if value is None or not math.isfinite(value):
+        return "\N{EN DASH}"
+    return format(value * scale, spec)

@@ -1,5 +1,6 @@
-"""What a job returns, and the files that it becomes."""
+"""A result as the public sees it: summaries, tables and plots, and the files they become."""
 
+import dataclasses
 import io
 import json
 import math
@@ -13,7 +14,8 @@ from astropy.table import Column, Table
 
 from ptacancel.core.atomic import write_files
 from ptacancel.core.version import FORMAT_VERSION
-from ptacancel.output.figures import figure_bytes
+from ptacancel.output.plots.figures import figure_bytes
+from ptacancel.running.executor import blas_threads
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +25,8 @@ if TYPE_CHECKING:
 class Result:
     """`summary` is the job's JSON file, `tables` its ECSV files and `arrays` its .npz files.
 
-    Keys are file names without the suffix. Only these three attributes and `write` are public.
+    Keys are file names without the suffix. Only these three attributes, `summaries` and `write`
+    are public.
     """
 
     name: str
@@ -38,10 +41,21 @@ class Result:
     inputs: list[Path] = field(default_factory=list)
     _images: dict[tuple[str, str], bytes] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        for part in self.parts:
+            self.tables, self.arrays = part.tables | self.tables, part.arrays | self.arrays
+
+    @property
+    def summaries(self) -> dict[str, dict[str, Any]]:
+        """Every JSON file by name: this job's, and those of the jobs that it includes."""
+        included = {name: each for part in self.parts for name, each in part.summaries.items()}
+        return included | ({self.name: self.summary} if self.name else {})
+
     def write(self, folder: str | Path, plots: bool = True, pdf: bool = False) -> list[Path]:
         """Write every file, or none if anything fails."""
         formats = ["png"] * plots + ["pdf"] * pdf
-        return write_files(Path(folder), self._files(formats), self.inputs)
+        with blas_threads(1):  # some files are computed as they are written
+            return write_files(Path(folder), self._files(formats), self.inputs)
 
     def image(self, name: str, suffix: str = "png") -> bytes:
         if (name, suffix) not in self._images:
@@ -49,18 +63,27 @@ class Result:
             self._images[name, suffix] = figure_bytes(self.figures[name], suffix, description)
         return self._images[name, suffix]
 
+    def images(self) -> dict[str, bytes]:
+        """Every plot as PNG, by name, with those of the jobs that this one includes."""
+        included = {name: each for part in self.parts for name, each in part.images().items()}
+        return included | {name: self.image(name) for name in self.figures}
+
     def _files(self, formats: list[str]) -> Iterator[tuple[str, bytes]]:
         for part in self.parts:
             yield from part._files(formats)
         stamp = {"format_version": FORMAT_VERSION, "provenance": self.summary["provenance"]}
+        written = {name for part in self.parts for name in (*part.tables, *part.arrays)}
         for name in self.figures:
             yield from ((f"{name}.{suffix}", self.image(name, suffix)) for suffix in formats)
         for name, arrays in self.arrays.items():
+            if name in written:
+                continue
             buffer = io.BytesIO()
             np.savez(buffer, about=json.dumps(stamp), **arrays)  # type: ignore[arg-type]
             yield f"{name}.npz", buffer.getvalue()
         for name, content in self.tables.items():
-            yield f"{name}.ecsv", ecsv_bytes(content, stamp)
+            if name not in written:
+                yield f"{name}.ecsv", ecsv_bytes(content, stamp)
         if self.name:
             yield f"{self.name}.json", json_bytes(self.summary)
         yield from self.other_files()
@@ -92,6 +115,8 @@ def plain(value: Any) -> Any:
     """Built-in types only, with None for what is not finite."""
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
+    if dataclasses.is_dataclass(value):
+        return {each.name: plain(getattr(value, each.name)) for each in dataclasses.fields(value)}
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, list | tuple):

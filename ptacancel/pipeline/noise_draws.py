@@ -7,17 +7,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.analysis.correlation.pairs import StandardOverDraws, estimate
+from ptacancel.analysis.correlation.pairs import StandardOverDraws
+from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.errors import Notes, PtacancelError, listing
+from ptacancel.core.statistics import STANDARD, Statistic
+from ptacancel.core.treatment import Treatment
 from ptacancel.noise.chains import draw_from_chain
 from ptacancel.noise.files import split_by_pulsar
 from ptacancel.noise.model import Spectrum
 from ptacancel.noise.terms import term_identity
-from ptacancel.pipeline.preparing import Recipe, Reducer
-from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.recipes import Recipe, Reducer
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
 
 _COMMON = re.compile(r"(?:gwb?|crn|curn)(?:_[a-z]+)?_(log10_A|gamma)", re.IGNORECASE)
 _FIELDS = {"log10_a": "log10_amplitude", "gamma": "gamma"}
@@ -37,24 +42,23 @@ class DrawEvaluator:
     pulsars: list[ReducedPulsar]
     reducer: Reducer
     background: Spectrum
-    cancel: str
-    names: list[str]
+    treatment: Treatment
+    statistics: list[Statistic]
 
-    def __call__(self, draws: Sequence[Draw]) -> list[dict[str, dict[str, float]]]:
+    def __call__(self, draws: Sequence[Draw]) -> list[dict[Statistic, Estimate]]:
         standard, results = None, []
         for draw in draws:
             background = dataclasses.replace(self.background, **draw.common)  # type: ignore[arg-type]
             pulsars = [self._pulsar(index, draw) for index in range(len(self.pulsars))]
-            if self.names == ["standard"]:
+            if self.statistics == [STANDARD]:
                 if standard is None or not self._only_red(draw):
                     standard = StandardOverDraws(pulsars, background.frequencies)
-                results.append({"standard": standard([p.red for p in pulsars], background)})
+                results.append({STANDARD: standard([p.red for p in pulsars], background)})
                 continue
             span = self.recipes[0].array_span
-            array = ReducedArray.fold(pulsars, self.reducer.grid, span, self.cancel, background)
-            statistics = map(Correlator(array, background).statistic, self.names)
-            found = (estimate(statistic.amp2, statistic.sigma) for statistic in statistics)
-            results.append(dict(zip(self.names, found, strict=True)))
+            array = ReducedArray.fold(pulsars, self.reducer.grid, span, self.treatment, background)
+            correlator = Correlator(array, background)
+            results.append({s: correlator.quadratic(s).estimate for s in self.statistics})
         return results
 
     def _only_red(self, draw: Draw) -> bool:
@@ -84,15 +88,18 @@ def _red_fields(pulsar: ReducedPulsar, values: dict[str, float]) -> dict[str, fl
 
 
 def chain_draws(
-    session: Session, names: list[str], notes: Notes
+    prepared: PreparedArray,
+    settings: Settings,
+    workspace: Workspace,
+    statistics: list[Statistic],
+    notes: Notes,
 ) -> tuple[DrawEvaluator, np.ndarray, list[Draw]]:
     """An evaluator, the chosen rows of the chain, and their values."""
-    path, settings = session.settings.chain, session.settings
+    path, release = settings.chain, prepared.release
     assert path is not None
-    session.other_inputs.append(path)
     rows, chain = draw_from_chain(path, settings.draws, settings.seed)
-    by_pulsar, shared, absent = split_by_pulsar(chain, session.release.all_names, notes)
-    by_pulsar = {name: own for name, own in by_pulsar.items() if name in session.names}
+    by_pulsar, shared, absent = split_by_pulsar(chain, release.all_names, notes)
+    by_pulsar = {name: own for name, own in by_pulsar.items() if name in release.names}
     common = {
         _FIELDS[m[1].lower()]: shared.pop(key)
         for key in list(shared)
@@ -103,7 +110,7 @@ def chain_draws(
     if not (by_pulsar or common):
         raise PtacancelError(
             f"{path}: no column is a noise value. Name them as enterprise does, such as "
-            f"{session.names[0]}_red_noise_log10_A and gw_log10_A."
+            f"{release.names[0]}_red_noise_log10_A and gw_log10_A."
         )
     used = [*common.values(), *(column for own in by_pulsar.values() for column in own.values())]
     if not np.isfinite(used).all():
@@ -120,7 +127,7 @@ def chain_draws(
         )
         for row in range(len(rows))
     ]
-    recipes, pulsars = list(session.recipes), list(session.reduced)
+    recipes, pulsars = list(release.recipes), list(prepared.pulsars)
     # The chain may hold terms that the noise files lack; the first draw supplies them.
     changed = []
     for index, pulsar in enumerate(pulsars):
@@ -128,13 +135,13 @@ def chain_draws(
         if _red_fields(pulsar, values) is None:
             recipes[index] = dataclasses.replace(recipes[index], overrides=values)
             changed.append(index)
-    reductions = session.reduce([recipes[index] for index in changed])
+    reductions = prepared.reducer.reduce_all([recipes[index] for index in changed], workspace)
     for index, (pulsar, findings) in zip(changed, reductions, strict=True):
         pulsars[index] = pulsar
         for warning in findings.notes.warnings:
-            if warning not in session.findings[pulsar.name].notes.warnings:
+            if warning not in prepared.pulsar_findings[index].notes.warnings:
                 notes.warn(f"{path.name}, {pulsar.name}: {warning}")
     evaluator = DrawEvaluator(
-        recipes, pulsars, session.reducer, session.common, settings.cancel, names
+        recipes, pulsars, prepared.reducer, prepared.common, prepared.treatment, statistics
     )
     return evaluator, rows, draws

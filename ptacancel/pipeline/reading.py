@@ -1,4 +1,4 @@
-"""From the inputs to one entry for each pulsar, timed against the same references."""
+"""From the inputs to one entry for each pulsar."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,16 +10,12 @@ from ptacancel.timing.finding.cached import Timer
 from ptacancel.timing.finding.discovery import Source, find_sources
 from ptacancel.timing.finding.entry import Entry, stored_entry
 from ptacancel.timing.finding.roster import (
-    check_clock_coverage,
     chosen_names,
-    common_reference,
-    distinct_pulsars,
 )
 from ptacancel.timing.formats.parfile import read_par
 from ptacancel.timing.references.files import (
     DEFAULT_EPHEMERIS,
     ReferenceFiles,
-    ephemeris_name,
     newest_timescale,
     require_timescale,
 )
@@ -33,14 +29,6 @@ class Selection:
     pairs: dict[Source, str]  # with each par file's timescale
     stored: list[Entry]
     failures: dict[Path, PtacancelError]
-
-
-@dataclass(frozen=True)
-class Release:
-    entries: list[Entry]
-    all_names: list[str]  # those left out too
-    ephemeris: str | None
-    timescale: str | None
 
 
 def reference_files(settings: Settings) -> ReferenceFiles:
@@ -109,18 +97,3 @@ def time_inputs(
 
 def _size(source: Source) -> int:
     return source.tim.stat().st_size if source.tim and source.tim.exists() else 0
-
-
-def assemble(
-    settings: Settings, entries: list[Entry], all_names: list[str], notes: Notes
-) -> Release:
-    entries = distinct_pulsars(entries, notes)
-    ephemeris, timescale = only(settings.ephem, "--ephem"), only(settings.clock, "--clock")
-    release = Release(
-        entries,
-        all_names,
-        common_reference(entries, "ephemeris", ephemeris and ephemeris_name(ephemeris), notes),
-        common_reference(entries, "timescale", timescale and require_timescale(timescale), notes),
-    )
-    check_clock_coverage(entries, settings.allow_clock_extrapolation, notes)
-    return release

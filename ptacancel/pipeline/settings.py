@@ -7,11 +7,12 @@ from typing import Any, Literal
 from ptacancel.core.constants import EPHEMERIS_NAME
 from ptacancel.core.errors import UsageError
 from ptacancel.core.schema import convert_fields, option
+from ptacancel.core.statistics import STATISTICS
 from ptacancel.pipeline.forecast_plan import Forecast
 from ptacancel.simulation.plan import Simulation
 
 DEFAULT_GRID_STEP = 60.0
-StatisticName = Literal["standard", "kernel-optimal", "kernel-blind", "paper-pairs"]
+_STATISTIC_NAMES = tuple(statistic.name.replace("_", "-") for statistic in STATISTICS)
 
 
 def _option(group: str, default: Any, doc: str, *limits: float, **extra: Any) -> Any:
@@ -77,7 +78,9 @@ class Settings:
         "sensitivity", None, "Frequency of the sky map (default: the best).", 1e-11, 1e-5
     )
 
-    statistics: tuple[StatisticName, ...] = _option("statistics", (), "Compute only these.")
+    statistics: tuple[str, ...] = _option(
+        "statistics", (), "Compute only these.", choices=_STATISTIC_NAMES
+    )
     bins: int = _option("xcorr", 10, "Bins of angular separation.", 1, 50)
     nulls: int | None = _option(
         "xcorr", None, "Draws of each empirical null (default 0; 1000 in run).", 0, 1e7

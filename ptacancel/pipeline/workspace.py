@@ -23,6 +23,7 @@ from ptacancel.running.executor import (
 
 log = logging.getLogger("ptacancel")
 _MOST_THREADS = 4
+_GROUPS_ON_A_CLUSTER = 64
 
 
 class Workspace:
@@ -47,15 +48,24 @@ class Workspace:
     ) -> list[Value]:
         """For steps in this process that release the GIL, such as hashing and linear algebra.
 
-        `large` ones run in turn, to save memory, and share the cores through BLAS instead.
+        `large` ones run in turn, to save memory, and share the --jobs cores through BLAS instead.
         """
         if large:
-            with blas_threads(available_cores()):
+            with blas_threads(min(self.jobs, available_cores())):
                 return list(map(function, items))
         if self.jobs == 1 or len(items) == 1:
             return list(map(function, items))
         with ThreadPoolExecutor(min(self.jobs, _MOST_THREADS)) as pool:
             return list(pool.map(function, items))
+
+    def in_groups(
+        self, task: Callable[[Sequence[Item]], list[Value]], items: Sequence[Item], label: str
+    ) -> list[Value]:
+        """For a task that holds the whole array: each worker is sent it few times."""
+        groups = _GROUPS_ON_A_CLUSTER if self._settings.scheduler else self.jobs
+        size = -(-len(items) // groups)
+        work = [items[start : start + size] for start in range(0, len(items), size)]
+        return [value for group in self.executor.map(task, work, label) for value in group]
 
     @property
     def executor(self) -> Executor:

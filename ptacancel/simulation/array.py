@@ -8,7 +8,8 @@ from ptacancel.analysis.series import unmeasurable_terms
 from ptacancel.core.constants import ASTRONOMICAL_UNIT, DAY, YEAR
 from ptacancel.core.errors import UsageError
 from ptacancel.core.pulsar import Pulsar
-from ptacancel.core.sky import common_patterns, random_directions, sky_angles, unit_vectors
+from ptacancel.core.sky import random_directions, sky_angles, unit_vectors
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum, chromatic_weights
 from ptacancel.simulation import signals
 from ptacancel.simulation.plan import Simulation
@@ -78,7 +79,7 @@ class SimulatedArray:
         red = self._spectrum(plan.red_amplitude, plan.red_gamma).factor(dates)
         dm = self._spectrum(plan.dm_amplitude, plan.dm_gamma).factor(dates)
         parts = {
-            "common": self.common(dates) @ common_patterns(direction[None])[0],
+            "common": self.common(dates) @ CANCEL_BOTH.patterns(direction[None])[0],
             "background": self._background(dates)[:, index],
             "source": self._source(dates)[:, index],
             "red": red @ rng.normal(size=red.shape[1]),

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.core.sky import common_patterns, hellings_downs
+from ptacancel.core.sky import hellings_downs
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.kernel.generators import null_space
 
 
@@ -33,7 +34,7 @@ class IdealArray:
 
     def kernel_inverse_noise(self) -> np.ndarray:
         """The inverse noise matrix after cancelling, at each frequency."""
-        kernel = null_space(common_patterns(self.directions))
+        kernel = null_space(CANCEL_BOTH.patterns(self.directions))
         return kernel @ np.linalg.inv(kernel.T @ (self.noise[:, :, None] * kernel)) @ kernel.T
 
     def integral(self, integrand: np.ndarray) -> np.ndarray:

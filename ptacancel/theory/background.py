@@ -3,6 +3,7 @@
 import numpy as np
 import scipy.sparse.linalg
 
+from ptacancel.core.statistics import KERNEL_BLIND, KERNEL_OPTIMAL
 from ptacancel.kernel.generators import disjoint_pairs
 from ptacancel.kernel.information import kernel_information
 from ptacancel.theory.array import IdealArray
@@ -89,5 +90,5 @@ def weak_signal_snrs(array: IdealArray) -> dict[str, float]:
     standard = np.einsum("fi,fij,fj->f", 1 / array.noise, cross**2, 1 / array.noise)
     snrs = np.sqrt(array.integral(np.column_stack([standard, kernel])) / 2)
     return dict(
-        zip(("no_common_noise", "kernel_optimal", "kernel_blind"), snrs.tolist(), strict=True)
+        zip(("no_common_noise", KERNEL_OPTIMAL.name, KERNEL_BLIND.name), snrs.tolist(), strict=True)
     )

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ptacancel.core.sky import hellings_downs, random_directions
+from ptacancel.core.statistics import KERNEL_BLIND, PAPER_PAIRS
 from ptacancel.kernel.bases import circular_basis
 from ptacancel.kernel.generators import disjoint_pairs, generator
 from ptacancel.theory.array import IdealArray
@@ -48,7 +49,7 @@ def array_of(count: int, skies: int, rng: np.random.Generator) -> dict[str, Any]
         array = flat_array(random_directions(count, rng))
         weights = circular_basis(array.directions)
         snrs = weak_signal_snrs(array)
-        reached = np.array([PairForecast(array, weights).total_snr(), snrs["kernel_blind"]])
+        reached = np.array([PairForecast(array, weights).total_snr(), snrs[KERNEL_BLIND.name]])
         gain = combination_sensitivity(array, weights[:, 0]) / coherent_sensitivity(array)
         rows.append([*reached / snrs["no_common_noise"], gain[0] / np.sqrt(count - 4)])
     medians = np.median(rows, axis=0).tolist()
@@ -56,8 +57,8 @@ def array_of(count: int, skies: int, rng: np.random.Generator) -> dict[str, Any]
         "skies": skies,
         "rank": int(np.linalg.matrix_rank(weights)),
         "disjoint_pairs": len(disjoint_pairs(weights)),
-        "paper_pairs_relative_snr": medians[0],
-        "kernel_blind_relative_snr": medians[1],
+        f"{PAPER_PAIRS.name}_relative_snr": medians[0],
+        f"{KERNEL_BLIND.name}_relative_snr": medians[1],
         "coherent_gain_over_root_of_m_minus_4": medians[2],
     }
 

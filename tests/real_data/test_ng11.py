@@ -7,34 +7,38 @@ import pytest
 from jplephem.spk import SPK
 
 from ptacancel import Analysis
-from ptacancel.analysis.correlation.statistics import STATISTICS
 from ptacancel.core.constants import DAY, YEAR
-from ptacancel.core.sky import common_patterns
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.fitting import fit_noise
-from ptacancel.pipeline.jobs.compare import compare
 from ptacancel.simulation.signals import smooth_noise
 from ptacancel.timing.references.files import ReferenceFiles
-from tests.support import ROOT, read_json, rms, without_unmeasurable, write_array
+from tests.support import ROOT, read_json, rms, runner_of, without_unmeasurable, write_array
 from tests.timing_support import assert_matches_stock, stock_solution
 
 LONG_SPAN = ["B1855+09", "J0030+0451", "J0613-0200", "J1744-1134", "J2317+1439"]
 # S/N of the standard statistic from an independent prototype; it does not depend on the grid.
 STANDARD = {
-    ("DE440", "TT(BIPM2019)"): 0.283,
-    ("DE440", "TT(TAI)"): 0.876,
-    ("DE421", "TT(BIPM2019)"): -0.396,
-    ("DE421", "TT(TAI)"): 0.173,
+    ("DE440", "TT(BIPM2019)"): "0.283",
+    ("DE440", "TT(TAI)"): "0.876",
+    ("DE421", "TT(BIPM2019)"): "-0.396",
+    ("DE421", "TT(TAI)"): "0.173",
+}
+# The S/N and the price of the others, on the default grid.
+CANCELLED = {
+    "kernel_optimal": ("0.725", "2.2"),
+    "kernel_blind": ("0.619", "4.7"),
+    "paper_pairs": ("0.496", "77"),
 }
 
 
 @pytest.fixture(scope="module")
 def ng11(data, offline):
-    def analysis(*inputs, **options):
+    def analysis(*inputs, kind=Analysis, **options):
         defaults = offline | {
             "config": ROOT / "configs/nanograv.yaml",
             "noise": data / "ng11/noise",
         }
-        return Analysis(*inputs or [data / "ng11"], **defaults | options)
+        return kind(*inputs or [data / "ng11"], **defaults | options)
 
     return analysis
 
@@ -44,9 +48,9 @@ def both(ng11):
     return ng11(), ng11(ephem="DE421", clock="TT(TAI)")
 
 
-def injected(ng11, analysis, folder, signal, **options):
+def injected(ng11, folder, signal, **options):
     """The combinations of `signal` alone, on the real TOAs, timing models and noise."""
-    pulsars = (entry.load() for entry in analysis._session.release.entries)
+    pulsars = (entry.load() for entry in ng11(kind=runner_of, **options).release.entries)
     pulsars = (dataclasses.replace(p, residuals=signal(p), flags={}) for p in pulsars)
     return ng11(write_array(pulsars, folder), **options).combine().tables["combinations"]
 
@@ -56,10 +60,12 @@ def test_smooth_noise_cancels(ng11, both, tmp_path, measured):
     dates = np.linspace(53216, 57388, 400) * DAY
     noise = smooth_noise(dates, YEAR, 1, 5e-7 / np.sqrt([1, 3, 3, 3]), np.random.default_rng(0))
     table = injected(
-        ng11, both[0], tmp_path, lambda p: noise(p.toas) @ common_patterns(p.direction[None])[0]
+        ng11,
+        tmp_path,
+        lambda p: noise(p.toas) @ CANCEL_BOTH.patterns(p.direction[None])[0],
     )
     left = [rms(table[f"I_{index}"]) for index in range(1, 39)]
-    assert measured("ng11: ns left of 500, worst combination", 1e9 * np.max(left)) < 5
+    measured("ng11: ns left of 500, worst combination", 1e9 * np.max(left), "under 0.5 ns")
 
 
 def test_a_sinusoid_survives(ng11, tmp_path, measured):
@@ -69,19 +75,19 @@ def test_a_sinusoid_survives(ng11, tmp_path, measured):
     def wave(times):
         return 1e-6 * np.sin(2 * np.pi * 11e-9 * times)
 
-    table = injected(ng11, five, tmp_path, lambda p: weights[p.name] * wave(p.toas))
+    table = injected(ng11, tmp_path, lambda p: weights[p.name] * wave(p.toas), pulsars=LONG_SPAN)
     expected = without_unmeasurable(
         table["mjd"], wave(table["mjd"].value * DAY), np.isfinite(table["I_1"])
     )
     gain = np.nansum(table["I_1"] * expected) / np.nansum(expected**2)
-    assert measured("ng11: gain at 11 nHz", gain) == pytest.approx(1, abs=0.1)
+    measured("ng11: part of 11 nHz that comes through", gain, "1.00")
     assert np.isfinite(table["I_1"]).sum() > 45
 
 
 def test_combinations_ignore_the_references(both, measured):
     one, other = (analysis.combine().tables["combinations"] for analysis in both)
     moves = [rms((one[f"I_{i}"] - other[f"I_{i}"]) / one[f"I_{i}_err"]) for i in range(1, 39)]
-    assert measured("ng11: worst move of a combination, in error bars", np.max(moves)) < 0.05
+    measured("ng11: worst move of a combination, in error bars", np.max(moves), "0.0008")
     assert 0.7 < rms([one[f"I_{i}"] / one[f"I_{i}_err"] for i in range(1, 39)]) < 1.4
 
 
@@ -99,20 +105,17 @@ def test_reconstruction_follows_the_published_differences(both, data, measured):
             without_unmeasurable(mjd, series, valid)[valid],
             (other[name] - one[name])[valid],
         )
-        correlation = measured(f"ng11: correlation of {name}", np.corrcoef(found, expected)[0, 1])
-        assert correlation > (0.98 if name == "clock" else 0.95)
+        measured(f"ng11: correlation of {name}", np.corrcoef(found, expected)[0, 1], "above 0.997")
         assert rms(found) / rms(expected) == pytest.approx(1, abs=0.1)
 
 
 def assert_rows(rows, measured):
     for references, row in rows.items():
-        assert measured(f"ng11: standard, {references}", row["standard"]["snr"]) == pytest.approx(
-            STANDARD[references], abs=0.02
-        )
-    for name in STATISTICS[1:]:
+        measured(f"ng11: standard, {references}", row["standard"]["snr"], STANDARD[references])
+    for name, (snr, _) in CANCELLED.items():
         snrs = [row[name]["snr"] for row in rows.values()]
-        assert measured(f"ng11: range of {name} over {len(rows)} choices", np.ptp(snrs)) < 0.02
-        measured(f"ng11: {name}", snrs[0])
+        measured(f"ng11: range of {name} over {len(rows)} choices", np.ptp(snrs), "under 0.001")
+        measured(f"ng11: {name}", snrs[0], snr)
 
 
 def test_statistics_under_two_choices(both, measured):
@@ -120,21 +123,21 @@ def test_statistics_under_two_choices(both, measured):
     assert_rows(
         {(s["array"]["ephemeris"], s["array"]["timescale"]): s for s in summaries}, measured
     )
-    for name, price in summaries[0]["price"].items():
-        assert measured(f"ng11: price of {name}", price) > 1
+    for name, (_, price) in CANCELLED.items():
+        measured(f"ng11: price of {name}", summaries[0]["price"][name], price)
     assert summaries[0]["warnings"] == []
 
 
 @pytest.mark.long
 def test_statistics_under_four_choices(ng11, measured):
     analysis = ng11(ephem="DE440,DE421", clock="TT(BIPM2019),TT(TAI)")
-    rows = analysis._do(compare).summary["runs"]
+    rows = analysis.compare().summary["runs"]
     assert_rows({(row["ephemeris"], row["timescale"]): row for row in rows}, measured)
 
 
 @pytest.mark.parametrize("name", ["J1453+1902", "J2229+2643", "J0740+6620"])
 def test_residuals_are_stock_pints(ng11, data, name):
-    (entry,) = ng11(pulsars=name)._session.release.entries
+    (entry,) = ng11(kind=runner_of, pulsars=name).release.entries
     assert_matches_stock(
         entry.load(),
         stock_solution(entry.source.path, entry.source.tim, data / "clock", "BIPM2019"),
@@ -146,7 +149,7 @@ def test_residuals_are_stock_pints(ng11, data, name):
 )
 def test_fit_noise_gives_the_published_efacs(ng11, data, names, measured):
     ratios = []
-    for entry in ng11(pulsars=names)._session.release.entries:
+    for entry in ng11(kind=runner_of, pulsars=names).release.entries:
         pulsar, published = entry.load(), read_json(data / f"ng11/noise/{entry.name}_noise.json")
         fit = fit_noise(pulsar, 11.4 * YEAR)
         for backend, count in zip(*np.unique(pulsar.backends, return_counts=True), strict=True):
@@ -154,10 +157,5 @@ def test_fit_noise_gives_the_published_efacs(ng11, data, names, measured):
                 ratios.append(
                     fit.values[f"{backend}_efac"] / published[f"{entry.name}_{backend}_efac"]
                 )
-    assert (
-        measured(
-            f"ng11: worst EFAC of {len(ratios)} backends, off by",
-            np.abs(np.array(ratios) - 1).max(),
-        )
-        < 0.1
-    )
+    worst = 100 * np.abs(np.array(ratios) - 1).max()
+    measured(f"ng11: worst EFAC of {len(ratios)} backends, % off", worst, "within 8.3 %")

@@ -10,21 +10,25 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.noise.model import Spectrum
 
 _SCAN = np.arange(-18, -10.9, 0.5)
-_DETECTION = 2.0  # gain in log-likelihood: two sigma
+_DETECTION = 2.0  # rise in log-likelihood: two sigma
 
 
 @dataclass(frozen=True)
 class AmplitudeFit:
     log10_amplitude: float
-    log_likelihood_gain: float  # over no common process
+    log_likelihood_ratio: float  # over no common process
 
     @property
     def detected(self) -> bool:
-        return self.log_likelihood_gain > _DETECTION
+        return self.log_likelihood_ratio > _DETECTION
 
 
 def fit_common_amplitude(array: ReducedArray, shape: Spectrum) -> AmplitudeFit:
     """Fitted to the cancelled data, so clock and ephemeris noise cannot raise it.
+
+    With X = F^T P y and Z = F^T P F, a process of power a (A^2 in units of the reference) has
+
+        2 log(likelihood ratio) = a X^T (I + a Z)^-1 X - log det(I + a Z).
 
     `array` must not hold a common process yet.
     """
@@ -39,8 +43,8 @@ def fit_common_amplitude(array: ReducedArray, shape: Spectrum) -> AmplitudeFit:
     def cost(log10_amplitude: float) -> float:
         # Z = diag(strengths) - lost lost^T, so Woodbury's identity applies.
         power = 10 ** (2 * (log10_amplitude - REFERENCE_LOG10_AMPLITUDE))
-        gains = np.sqrt(power / (1 + power * strengths))
-        weighted, data = lost * gains[:, None], x * gains
+        shrinkage = np.sqrt(power / (1 + power * strengths))
+        weighted, data = lost * shrinkage[:, None], x * shrinkage
         try:
             factor = np.linalg.cholesky(np.eye(lost.shape[1]) - weighted.T @ weighted)
         except np.linalg.LinAlgError:  # rounding, at amplitudes far above the data's

@@ -1,32 +1,50 @@
-"""Everything that is reported of statistics which share one set of coefficients."""
+"""Everything that is reported of the statistics of one family."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from ptacancel.analysis.correlation.binned import Binned, binned_correlations
 from ptacancel.analysis.correlation.nulls import Channels
-from ptacancel.analysis.correlation.pairs import PairCorrelations, estimate
-from ptacancel.analysis.correlation.quadratic import Form
-from ptacancel.analysis.correlation.statistics import Correlator, Family
-from ptacancel.analysis.error_fits import gaussian_sigma
+from ptacancel.analysis.correlation.pairs import PairCorrelations
+from ptacancel.analysis.correlation.quadratic import Estimate, Form
+from ptacancel.analysis.correlation.statistics import Correlator
+from ptacancel.analysis.significance import gaussian_sigma
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.statistics import Family, Statistic
 from ptacancel.noise.model import Spectrum
 
-FAMILIES = (("kernel_optimal", "kernel_blind"), ("standard",), ("paper_pairs",))
 _SIGMAS_FOR_95_PERCENT = 1.645
 
 
-@dataclass
-class Measurement:
-    """By statistic. One whose pulsars do not overlap in time is absent."""
+@dataclass(frozen=True)
+class Measured(Estimate):
+    sigma_with_signal: float
+    p_value: float
+    by_frequency: tuple[Estimate, ...]
 
-    summaries: dict[str, dict[str, Any]] = field(default_factory=dict)
-    forms: dict[str, tuple[Channels, Form]] = field(default_factory=dict)
-    by_frequency: dict[str, np.ndarray] = field(default_factory=dict)
-    binned: dict[str, Binned] = field(default_factory=dict)
+    @property
+    def amplitude(self) -> float | None:
+        return self.amp2**0.5 if self.amp2 > 0 else None
+
+    @property
+    def upper_limit_95(self) -> float:
+        """On A. A negative estimate counts as zero, or it would set too good a limit."""
+        return (max(self.amp2, 0) + _SIGMAS_FOR_95_PERCENT * self.sigma_with_signal) ** 0.5
+
+    @property
+    def gaussian_sigma(self) -> float:
+        return gaussian_sigma(self.p_value)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """A statistic whose pulsars do not overlap in time is absent."""
+
+    measured: dict[Statistic, Measured]
+    forms: Mapping[Statistic, tuple[Channels, Form]]
+    binned: Binned | None
 
 
 def measure(
@@ -34,39 +52,30 @@ def measure(
     background: Spectrum,
     pairs: PairCorrelations,
     bins: int,
-    names: Sequence[str],
+    statistics: Sequence[Statistic],
 ) -> Measurement:
-    family, found = Correlator(array, background).family(names[0]), Measurement()
-    coefficients = family.coefficients
-    statistics = {name: each for name in names if (each := family.statistic(name)).sigma > 0}
-    if not statistics:
-        return found
+    """`statistics` are all of one family."""
+    of_pulsars = statistics[0].family is not Family.PAIRS
+    weighting = Correlator(array, background).weighting(statistics[0].family)
+    coefficients = weighting.coefficients
+    quadratics = {s: each for s in statistics if (each := weighting.quadratic(s)).sigma > 0}
+    if not quadratics:
+        return Measurement({}, {}, None)
     factor, signal = coefficients.null_factor(), coefficients.signal(background.amp2)
-    for name, statistic in statistics.items():
-        (p_value,) = statistic.p_values(factor, [statistic.amp2])
-        power = max(statistic.amp2, 0)
-        spread = statistic.sigma_under(signal.at(max(power, background.amp2)))
-        # An estimate below zero counts as zero, so that a downward fluctuation cannot set a
-        # limit beyond the array's sensitivity.
-        limit = power + _SIGMAS_FOR_95_PERCENT * spread
-        found.summaries[name] = estimate(statistic.amp2, statistic.sigma) | {
-            "amplitude": np.sqrt(power) or None,
-            "sigma_with_signal": spread,
-            "upper_limit_95": np.sqrt(limit),
-            "p_value": p_value,
-            "gaussian_sigma": gaussian_sigma(p_value),
-        }
-        found.forms[name] = coefficients.channels, statistic.form
-        if name != "paper_pairs":
-            found.by_frequency |= _by_frequency(family, name)
-    if "paper_pairs" not in names:
-        kind = names[0].partition("_")[0]
+    bands = list(np.eye(weighting.n_frequencies)) if of_pulsars else []
+    measured = {
+        statistic: Measured(
+            each.amp2,
+            each.sigma,
+            each.sigma_under(signal.at(max(each.amp2, background.amp2))),
+            each.p_values(factor, [each.amp2])[0],
+            tuple(weighting.quadratic(statistic, band).estimate for band in bands),
+        )
+        for statistic, each in quadratics.items()
+    }
+    binned = None
+    if of_pulsars:
         total = signal.at(background.amp2)
-        found.binned[kind] = binned_correlations(coefficients, pairs.information, bins, total)
-    return found
-
-
-def _by_frequency(family: Family, name: str) -> dict[str, np.ndarray]:
-    bands = (family.statistic(name, row) for row in np.eye(family.n_frequencies))
-    amp2, sigma = np.array([(band.amp2, band.sigma) for band in bands]).T
-    return {f"{name}_amp2": amp2, f"{name}_sigma": sigma, f"{name}_snr": amp2 / sigma}
+        binned = binned_correlations(coefficients, pairs.information, bins, total)
+    forms = {s: (coefficients.channels, each.form) for s, each in quadratics.items()}
+    return Measurement(measured, forms, binned)

@@ -14,10 +14,12 @@ import numpy as np
 
 from ptacancel.analysis.correlation.quadratic import Form
 from ptacancel.array.projector import ReducedArray
-from ptacancel.core.linalg import unit_columns
+from ptacancel.core.linalg import polar_factor, unit_columns
+from ptacancel.core.statistics import Statistic
 
 NULLS = ("simulations", "phase_shifts", "sky_scrambles")
 BATCH = 250
+_UNMEASURED = 1e-5  # relative singular value
 Channels = Callable[[Sequence[np.ndarray]], np.ndarray]
 
 
@@ -40,47 +42,45 @@ class NullSampler:
         self,
         array: ReducedArray,
         columns: Sequence[np.ndarray],
-        statistics: Mapping[str, tuple[Channels, Form]],
+        statistics: Mapping[Statistic, tuple[Channels, Form]],
         seed: int,
     ) -> None:
-        self._statistics, self._seed = statistics, seed
+        self._array, self._statistics, self._seed = array, statistics, seed
         rng = np.random.default_rng([seed, len(NULLS)])
-        noise = [rng.normal(size=len(part)) for part in array.data]
+        noise = [part[:, 0] for part in array.white_noise(rng, 1)]
         excess = array.project([y - n for y, n in zip(array.data, noise, strict=True)])
         self._starts = {
             True: [n + e for n, e in zip(noise, excess, strict=True)],
             False: array.data,
         }
-        # The orthonormal basis nearest to each pulsar's sinusoids. A pulsar with fewer rows
-        # than terms is padded with rows of noise.
-        self._bases, self._padding = [], []
-        for part in columns:
-            lacking = max(part.shape[1] - len(part), 0)
-            padded = np.pad(unit_columns(part), ((0, lacking), (0, 0)))
-            left, _, right = np.linalg.svd(padded, full_matrices=False)
-            basis = left @ right
-            self._bases.append(basis[: len(part)])
-            self._padding.append(basis[len(part) :].T @ rng.normal(size=lacking))
+        # The orthonormal basis nearest to each pulsar's sinusoids. The mixtures of them that a
+        # short pulsar does not measure, which only rounding defines, are padded with noise.
+        self._bases = [polar_factor(unit_columns(part), _UNMEASURED) for part in columns]
+        spare = rng.normal(size=(len(columns), columns[0].shape[1]))
+        self._padding = [z - b.T @ (b @ z) for b, z in zip(self._bases, spare, strict=True)]
 
-    def __call__(self, group: Sequence[Batch]) -> list[dict[str, np.ndarray]]:
+    def __call__(self, group: Sequence[Batch]) -> list[dict[Statistic, np.ndarray]]:
         """For each batch, each statistic's draws of amp2."""
         return [self._evaluate(batch) for batch in group]
 
-    def _evaluate(self, batch: Batch) -> dict[str, np.ndarray]:
-        data = {}
-        for cancelled in {name != "standard" for name in self._statistics}:
-            rng = np.random.default_rng([self._seed, NULLS.index(batch.kind), batch.number])
-            data[cancelled] = self._draw(batch, self._starts[cancelled], rng)
+    def _evaluate(self, batch: Batch) -> dict[Statistic, np.ndarray]:
+        seed = [self._seed, NULLS.index(batch.kind), batch.number]
+        if batch.kind == "simulations":
+            noise = self._array.white_noise(np.random.default_rng(seed), batch.size)
+            data = dict.fromkeys(self._starts, noise)
+        else:
+            data = {
+                cancels: self._shuffled(batch, self._starts[cancels], np.random.default_rng(seed))
+                for cancels in {statistic.cancels for statistic in self._statistics}
+            }
         return {
-            name: form(channels(data[name != "standard"]))
-            for name, (channels, form) in self._statistics.items()
+            statistic: form(channels(data[statistic.cancels]))
+            for statistic, (channels, form) in self._statistics.items()
         }
 
-    def _draw(
+    def _shuffled(
         self, batch: Batch, start: Sequence[np.ndarray], rng: np.random.Generator
     ) -> list[np.ndarray]:
-        if batch.kind == "simulations":
-            return [rng.normal(size=(len(part), batch.size)) for part in start]
         white = np.array([b.T @ y for b, y in zip(self._bases, start, strict=True)]) + self._padding
         if batch.kind == "phase_shifts":
             phases = rng.uniform(0, 2 * np.pi, (batch.size, len(white), white.shape[1] // 2))

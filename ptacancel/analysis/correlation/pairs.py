@@ -6,16 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptacancel.analysis.correlation.coefficients import REFERENCE_LOG10_AMPLITUDE, UNIT
+from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.linalg import marginalise, triangle
 from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 
 PATTERNS = ("monopole", "dipole", "hellings_downs")
-
-
-def estimate(amp2: float, sigma: float) -> dict[str, float]:
-    return {"amp2": float(amp2), "sigma": float(sigma), "snr": float(amp2 / sigma)}
 
 
 @dataclass(frozen=True)
@@ -34,7 +31,7 @@ class PairCorrelations:
         z = np.array([(part.T @ part).ravel() for part in columns])
         return cls(np.triu(x @ x.T, 1), np.triu(z @ z.T, 1), directions)
 
-    def fit(self, names: Sequence[str]) -> dict[str, dict[str, float]] | None:
+    def fit(self, names: Sequence[str]) -> dict[str, Estimate] | None:
         """A joint fit of the named patterns; None if the pairs cannot tell them apart."""
         shapes = {
             "monopole": np.ones_like(self.products),
@@ -47,7 +44,7 @@ class PairCorrelations:
             return None
         covariance = np.linalg.inv(fisher)
         amp2, sigma = covariance @ design @ self.products.ravel(), np.sqrt(np.diag(covariance))
-        return {name: estimate(UNIT * amp2[i], UNIT * sigma[i]) for i, name in enumerate(names)}
+        return {name: Estimate(UNIT * amp2[i], UNIT * sigma[i]) for i, name in enumerate(names)}
 
 
 class StandardOverDraws:
@@ -62,7 +59,7 @@ class StandardOverDraws:
                 triangle(np.column_stack([pulsar.response(wanted), pulsar.data]))
             )
 
-    def __call__(self, red: Sequence[Spectrum | None], background: Spectrum) -> dict[str, float]:
+    def __call__(self, red: Sequence[Spectrum | None], background: Spectrum) -> Estimate:
         common, template = background.rms, background.at_amplitude(REFERENCE_LOG10_AMPLITUDE).rms
         folded = []
         for rows, spectrum in zip(self._triangles, red, strict=True):
@@ -74,4 +71,4 @@ class StandardOverDraws:
             self._directions,
         )
         fits = pairs.fit(["hellings_downs"])
-        return fits["hellings_downs"] if fits else estimate(np.nan, np.nan)
+        return fits["hellings_downs"] if fits else Estimate(np.nan, np.nan)

@@ -22,18 +22,35 @@ class Form:
         return self.scale * (np.einsum("kid,kid->d", values, self.weights @ values) - self.offset)
 
 
-class Statistic:
-    def __init__(self, coefficients: Coefficients, weights: np.ndarray) -> None:
-        self.coefficients = coefficients
-        offset = float(np.sum(weights * coefficients.null_blocks))
-        gain = float(np.sum(weights * coefficients.cross_blocks))
-        self.form = Form(weights, offset, UNIT / gain if gain > 0 else np.nan)
-        self.amp2 = float(self.form(coefficients.values[..., None])[0])
-        self.sigma = self.sigma_under(coefficients.null)  # with no correlation present
+@dataclass(frozen=True)
+class Estimate:
+    amp2: float  # A^2
+    sigma: float  # its deviation with no correlation present
 
     @property
     def snr(self) -> float:
         return self.amp2 / self.sigma
+
+
+class Quadratic:
+    """The unbiased estimate of A^2 that the weights Q, (terms, channels, channels), give.
+
+    With N the coefficients' null covariance and S what a unit background adds to it,
+
+        amp2 = (x^T Q x - tr(Q N)) / tr(Q S),    sigma = sqrt(2 tr(Q N Q N)) / tr(Q S).
+    """
+
+    def __init__(self, coefficients: Coefficients, weights: np.ndarray) -> None:
+        self.coefficients = coefficients
+        offset = float(np.sum(weights * coefficients.null_blocks))
+        response = float(np.sum(weights * coefficients.cross_blocks))
+        self.form = Form(weights, offset, UNIT / response if response > 0 else np.nan)
+        self.amp2 = float(self.form(coefficients.values[..., None])[0])
+        self.sigma = self.sigma_under(coefficients.null)  # with no correlation present
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(self.amp2, self.sigma)
 
     def p_values(self, factor: np.ndarray, estimates: Sequence[float]) -> list[float]:
         """Exact for Gaussian noise; `factor` is the coefficients' `null_factor`."""

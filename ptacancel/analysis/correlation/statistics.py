@@ -1,4 +1,4 @@
-"""The four statistics, each as a choice of weights on a set of coefficients."""
+"""The statistics, each as a choice of weights on a set of coefficients."""
 
 from functools import cached_property
 
@@ -9,43 +9,29 @@ import scipy.sparse.linalg
 
 from ptacancel.analysis.combinations import pulsar_quality
 from ptacancel.analysis.correlation.coefficients import Coefficients, templates
-from ptacancel.analysis.correlation.quadratic import Statistic
+from ptacancel.analysis.correlation.quadratic import Quadratic
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.statistics import Family, Statistic
 from ptacancel.kernel.bases import circular_basis
 from ptacancel.kernel.generators import disjoint_pairs
 from ptacancel.noise.model import Spectrum
 
-STATISTICS = ("standard", "kernel_optimal", "kernel_blind", "paper_pairs")
 
-
-def pulsars_needed(name: str, noises: int) -> int:
-    """The fewest pulsars for a statistic when `noises` common series are cancelled."""
-    if name == "standard":
-        return 2
-    if name == "paper_pairs":
-        return 2 * (noises + 1)
-    count = max(noises + 1, 2)
-    # Blinding uses up one of the kernel's cross-products for each pulsar.
-    while name == "kernel_blind" and (count - noises) * (count - noises + 1) // 2 <= count:
-        count += 1
-    return count
-
-
-class Family:
-    """Statistics that share their coefficients, and the weight of each pair of channels."""
+class Weighting:
+    """One family's coefficients, and the weight of each pair of their channels."""
 
     def __init__(self, coefficients: Coefficients, matrix: np.ndarray | None = None) -> None:
         self.coefficients = coefficients
         self.matrix = coefficients.cross if matrix is None else matrix
         self.n_frequencies = len(coefficients.values) // 2
 
-    def statistic(self, name: str, band: np.ndarray | None = None) -> Statistic:
+    def quadratic(self, statistic: Statistic, band: np.ndarray | None = None) -> Quadratic:
         """`band` multiplies the weight of each frequency."""
         band = np.ones(self.n_frequencies) if band is None else band
         weights = np.repeat(band, 2)[:, None, None] * self.matrix
-        if name == "kernel_blind":
-            weights = self._blinded(weights)
-        return Statistic(self.coefficients, weights)
+        return Quadratic(
+            self.coefficients, self._blinded(weights) if statistic.blinded else weights
+        )
 
     @cached_property
     def _own_power_solver(self) -> tuple[np.ndarray, tuple[np.ndarray, np.ndarray]]:
@@ -60,7 +46,18 @@ class Family:
         return scales, scipy.linalg.lu_factor(unit)
 
     def _blinded(self, weights: np.ndarray) -> np.ndarray:
-        """Less the diagonal that makes the mean blind to every pulsar's own power."""
+        """The weights Q, (terms, pulsars, pulsars), less a diagonal D that blinds their mean.
+
+        Cancelling mixes the pulsars, so a pulsar's own noise reaches the cross-products. Extra
+        power in pulsar i at frequency f adds z z^T to the coefficients' covariance for each of
+        its two terms, where z is that term's column of Z. That moves the mean of x^T Q x by
+
+            pull(i, f) = sum over the sine and the cosine of z^T Q z.
+
+        D has one unknown for each (i, f). Asking that Q - D have no pull is a linear system,
+        whose matrix holds the squares of Z's entries. Of all weights with no pull, the solution
+        loses the least S/N.
+        """
         count, active = len(self.matrix), weights.any(axis=(1, 2))
         rows = self.coefficients.null.reshape(len(weights), count, -1)[active]
         pulls = np.einsum("kin,kin->n", weights[active] @ rows, rows).reshape(-1, 2, count)
@@ -75,24 +72,25 @@ class Correlator:
     def __init__(self, array: ReducedArray, background: Spectrum) -> None:
         self.array = array
         self.columns = templates(array, background)
-        self._families: dict[str, Family] = {}
+        self._families: dict[Family, Weighting] = {}
 
-    def statistic(self, name: str) -> Statistic:
-        return self.family(name).statistic(name)
+    def quadratic(self, statistic: Statistic) -> Quadratic:
+        return self.weighting(statistic.family).quadratic(statistic)
 
-    def family(self, name: str) -> Family:
-        key = name.partition("_")[0]
-        if key not in self._families and name == "paper_pairs":
-            self._families[key] = self._paper_pairs()
-        elif key not in self._families:
-            array = self.array.uncancelled() if name == "standard" else self.array
-            self._families[key] = Family(Coefficients.of_pulsars(array, self.columns))
-        return self._families[key]
+    def weighting(self, family: Family) -> Weighting:
+        if family not in self._families and family is Family.PAIRS:
+            self._families[family] = self._paper_pairs()
+        elif family not in self._families:
+            array = self.array.uncancelled() if family is Family.STANDARD else self.array
+            self._families[family] = Weighting(Coefficients.of_pulsars(array, self.columns))
+        return self._families[family]
 
-    def _paper_pairs(self) -> Family:
+    def _paper_pairs(self) -> Weighting:
         """Eq. SNRTotal over the circular generators, with pulsars of like span side by side."""
         order = pulsar_quality(self.array).best_first()
-        weights = circular_basis(self.array.directions[order], self.array.cancel)[np.argsort(order)]
+        weights = circular_basis(self.array.directions[order], self.array.treatment)[
+            np.argsort(order)
+        ]
         coefficients = Coefficients.of_generators(self.array, self.columns, weights)
         pairs = disjoint_pairs(weights)
         means = coefficients.cross_blocks.sum(axis=0)[tuple(pairs.T)]
@@ -104,7 +102,7 @@ class Correlator:
         ).solve(means / scales)
         matrix = np.zeros((weights.shape[1], weights.shape[1]))
         matrix[tuple(pairs.T)] = solution / scales
-        return Family(coefficients, matrix + matrix.T)
+        return Weighting(coefficients, matrix + matrix.T)
 
 
 def disjoint_pair_covariance(coefficients: Coefficients, pairs: np.ndarray) -> sparse.csr_array:

@@ -1,1 +1,1 @@
-"""One module for each command. A job takes a session and returns a result."""
+"""One module for each command. A job changes none of its inputs, and returns a typed result."""

@@ -3,42 +3,33 @@
 from functools import partial
 
 import numpy as np
-from astropy.table import Table
 
 from ptacancel.analysis.reconstruction import least_squares_reconstruction
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError
-from ptacancel.core.names import file_stems
-from ptacancel.output.result import table
-from ptacancel.pipeline.preparing import Recipe
-from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.series import CleanedPulsar
 
 
-def cleaned_tables(session: Session) -> dict[str, Table]:
-    if session.settings.cancel == "none":
+def cleaned_pulsars(
+    prepared: PreparedArray, settings: Settings, workspace: Workspace
+) -> tuple[CleanedPulsar, ...]:
+    if not prepared.treatment.errors:
         raise UsageError("--cleaned has nothing to remove with --cancel none. Drop one of them.")
-    splines = least_squares_reconstruction(session.array, session.settings.smoothing).splines
+    splines = least_squares_reconstruction(prepared.array, settings.smoothing).splines
     assert splines is not None
-    work = list(zip(session.recipes, session.array.patterns @ splines, strict=True))
-    columns = session.workspace.executor.map(partial(_clean, session.grid), work, "Cleaning")
-    units = dict.fromkeys(columns[0], "s") | {"mjd": "d", "radio_frequency": "MHz"}
-    return {
-        f"cleaned/{stem}": table(own, units, pulsar=name)
-        for name, stem, own in zip(session.names, file_stems(session.names), columns, strict=True)
-    }
+    work = list(zip(prepared.release.recipes, prepared.array.patterns @ splines, strict=True))
+    return tuple(workspace.executor.map(partial(_clean, prepared.grid), work, "Cleaning"))
 
 
-def _clean(grid: Grid, work: tuple[Recipe, np.ndarray]) -> dict[str, np.ndarray]:
+def _clean(grid: Grid, work: tuple[Recipe, np.ndarray]) -> CleanedPulsar:
     recipe, splines = work
     pulsar, _, _ = recipe.prepare()
     both = np.column_stack([pulsar.residuals, grid.filter(pulsar.toas) @ splines])
-    residuals, correction = pulsar.after_fit(both).T
-    return {
-        "mjd": pulsar.site_toas / DAY,
-        "radio_frequency": pulsar.radio_frequencies,
-        "residual": residuals,
-        "correction": correction,
-        "cleaned": residuals - correction,
-        "error": pulsar.errors,
-    }
+    residuals, corrections = pulsar.after_fit(both).T
+    mjd, radio = pulsar.site_toas / DAY, pulsar.radio_frequencies
+    return CleanedPulsar(pulsar.name, mjd, radio, residuals, corrections, pulsar.errors)

@@ -1,10 +1,13 @@
 """Collect the clock files and ephemerides that the inputs need, for a server with no network."""
 
-from ptacancel.core.text import read_bytes
-from ptacancel.output.result import Result
-from ptacancel.pipeline.finishing import finish
+import dataclasses
+
+from ptacancel.core.errors import Notes
 from ptacancel.pipeline.reading import reference_files, select_inputs
-from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.recording import record
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.made import FetchResult
 from ptacancel.running.executor import raise_failures
 from ptacancel.timing.bridge.engine import clock_files_needed
 from ptacancel.timing.references.files import (
@@ -15,9 +18,9 @@ from ptacancel.timing.references.files import (
 )
 
 
-def fetch(session: Session) -> Result:
-    settings = session.settings
-    selection, files = select_inputs(settings, session.notes), reference_files(settings)
+def fetch(settings: Settings, workspace: Workspace) -> FetchResult:
+    notes = Notes()
+    selection, files = select_inputs(settings, notes), reference_files(settings)
     raise_failures(list(selection.failures.values()))
     timescales = [require_timescale(name) for name in settings.clock]
     timescales = timescales or [newest_timescale(selection.pairs.values())]
@@ -29,9 +32,5 @@ def fetch(session: Session) -> Result:
     for name in settings.ephem:
         if name.upper() != DEFAULT_EPHEMERIS:  # it is installed with ptacancel
             paths[f"{ephemeris_name(name).lower()}.bsp"] = files.ephemeris(name).path
-    result = Result("fetch", {"files": list(paths)})
-    result.other_files = lambda: ((name, read_bytes(path)) for name, path in paths.items())
-    result.lines = [f"Saved {len(paths)} files. Copy the folder, and give it to --clock-dir."]
-    finish(session, result, "data")
-    result.inputs += paths.values()
-    return result
+    made = dataclasses.replace(record(settings, ("data",), notes), inputs=tuple(paths.values()))
+    return FetchResult(made, paths)

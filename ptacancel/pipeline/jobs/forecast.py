@@ -1,21 +1,19 @@
 """The paper's sections III and IV, for an array described in a config."""
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
 from ptacancel.core.constants import YEAR
 from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.sky import random_directions, unit_vectors
+from ptacancel.core.statistics import PAPER_PAIRS
+from ptacancel.core.treatment import CANCEL_BOTH, SERIES
 from ptacancel.kernel.bases import circular_basis
 from ptacancel.kernel.generators import check_sky
-from ptacancel.output import frequency_plots
-from ptacancel.output.result import Result, table
-from ptacancel.pipeline.finishing import finish
 from ptacancel.pipeline.forecast_plan import Forecast, PowerLaw
-from ptacancel.pipeline.session import Session
-from ptacancel.pipeline.settings import portable
+from ptacancel.pipeline.recording import record
+from ptacancel.pipeline.settings import Settings, portable
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.theory import BackgroundForecast, ForecastResult
 from ptacancel.theory import single_source
 from ptacancel.theory.array import IdealArray
 from ptacancel.theory.background import (
@@ -32,11 +30,10 @@ _CURVE_POINTS = 300
 _INTEGRAL_POINTS = 100
 
 
-def forecast(session: Session) -> Result:
-    plan, notes = session.settings.forecast or Forecast(), Notes()
-    session.other_inputs += filter(None, [plan.positions])
-    names, directions = _sky(plan, session.settings.seed)
-    check_sky(names, directions, "both")
+def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
+    plan, notes = settings.forecast or Forecast(), Notes()
+    names, directions = _sky(plan, settings.seed)
+    check_sky(names, directions, CANCEL_BOTH)
     lowest = max(plan.freq_min, 1 / (plan.years * YEAR))
     if lowest >= plan.freq_max:
         raise UsageError("forecast: freq_max must be above freq_min and above 1/span.")
@@ -44,28 +41,31 @@ def forecast(session: Session) -> Result:
     array = _ideal_array(
         plan, directions, np.geomspace(plan.freq_min, plan.freq_max, _CURVE_POINTS)
     )
-    curves = _curves(plan, array, weights[:, 0])
-    gain = np.median(curves["combination"] / curves["all_combinations"])
-    summary: dict[str, Any] = {
-        "pulsars": names,
-        "strain_amplitude": _amplitude(plan),
-        "single_source": single_source_gain(array) | {"coherent_gain": gain},
-        "background": None,
-    }
-    result = Result("forecast", summary, {"forecast": curves})
-    result.figures["forecast"] = partial(frequency_plots.forecast, curves)
-    result.lines = [
-        f"All {weights.shape[1]} combinations together are {gain:.2f} times as sensitive as one."
-    ]
-    if len(names) >= 10:
+    curves, background = _curves(array, weights[:, 0]), None
+    if len(names) >= (needed := PAPER_PAIRS.fewest_pulsars(len(SERIES))):
         edges = np.geomspace(lowest, plan.freq_max, _INTEGRAL_POINTS + 1)
-        array = _ideal_array(plan, directions, np.sqrt(edges[1:] * edges[:-1]), np.diff(edges))
-        _add_background(result, array, weights)
+        binned = _ideal_array(plan, directions, np.sqrt(edges[1:] * edges[:-1]), np.diff(edges))
+        background = _background(binned, weights)
     else:
-        notes.warn(f"no background forecast: disjoint pairs need 10 pulsars, not {len(names)}")
-    finish(session, result, own=notes)
-    result.summary["provenance"]["settings"]["forecast"] = portable(plan)
-    return result
+        notes.warn(
+            f"no background forecast: disjoint pairs need {needed} pulsars, not {len(names)}"
+        )
+    return ForecastResult(
+        record(settings, (), notes, files=[plan.positions], resolved={"forecast": portable(plan)}),
+        tuple(names),
+        weights.shape[1],
+        _amplitude(plan),
+        array.frequencies,
+        array.transfer.mean(axis=1),
+        curves,
+        tuple(
+            (amplitude, np.sqrt(strain_spectrum(array.frequencies, amplitude, plan.gamma)))
+            for amplitude in plan.plot_amplitudes or [_amplitude(plan)]
+        ),
+        single_source_gain(array),
+        float(np.median(curves["combination"] / curves["all_combinations"])),
+        background,
+    )
 
 
 def _sky(plan: Forecast, seed: int) -> tuple[list[str], np.ndarray]:
@@ -117,44 +117,28 @@ def _ideal_array(
     )
 
 
-def _curves(plan: Forecast, array: IdealArray, weights: np.ndarray) -> Any:
+def _curves(array: IdealArray, weights: np.ndarray) -> dict[str, np.ndarray]:
     low, high = single_source.sensitivity_bounds(array)
-    columns = {
+    return {
         "single_pulsar": single_source.single_pulsar_sensitivity(array),
         "combination": single_source.combination_sensitivity(array, weights),
         "gamma_min": low,
         "gamma_max": high,
         "all_combinations": single_source.coherent_sensitivity(array),
     }
-    drawn = enumerate(plan.plot_amplitudes or [_amplitude(plan)], 1)
-    amplitudes = {f"background_{number}": amplitude for number, amplitude in drawn}
-    for name, amplitude in amplitudes.items():
-        columns[name] = np.sqrt(strain_spectrum(array.frequencies, amplitude, plan.gamma))
-    units = dict.fromkeys(columns, "Hz-1/2") | {"freq": "Hz"}
-    leading = {"freq": array.frequencies, "rho": array.transfer.mean(axis=1)}
-    return table(leading | columns, units, **amplitudes)
 
 
-def _add_background(result: Result, array: IdealArray, weights: np.ndarray) -> None:
+def _background(array: IdealArray, weights: np.ndarray) -> BackgroundForecast:
     pairs = PairForecast(array, weights)
     printed, alone = raw_pair_snr(array)
-    total, raw_total = pairs.total_snr(), np.linalg.norm(alone)
-    result.summary["background"] = {
-        "disjoint_pairs": len(pairs.pairs),
-        "pair_snr_rms": np.sqrt(np.mean(pairs.snr**2)),
-        "total_snr": total,
-        "raw_pair_snr_rms": np.sqrt(np.mean(alone**2)),
-        "raw_pair_snr_rms_with_false_alarms": np.sqrt(np.mean(printed**2)),
-        "raw_total_snr": raw_total,
-        "gain": total / raw_total,
-        "weak_signal_snr": weak_signal_snrs(array),
-    }
-    first, second = pairs.pairs.T + 1
-    result.tables["forecast_pairs"] = table({"a": first, "b": second, "snr": pairs.snr})
-    if len(first) <= MOST_PAIRS_IN_FULL:
-        filters = {"freq": array.frequencies, "filters": pairs.filters}
-        result.arrays["forecast_pairs"] = filters | {"covariance": pairs.covariance()}
-    result.lines.append(
-        f"Background S/N: {total:.3g} from {len(first)} disjoint pairs, against {raw_total:.3g} "
-        "from the raw pairs taken as independent and weak."
+    return BackgroundForecast(
+        pairs.pairs,
+        pairs.snr,
+        pairs.total_snr(),
+        alone,
+        printed,
+        weak_signal_snrs(array),
+        array.frequencies,
+        pairs.filters,
+        pairs.covariance() if len(pairs.pairs) <= MOST_PAIRS_IN_FULL else None,
     )

@@ -7,27 +7,27 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from ptacancel.core.errors import PtacancelError, listing
-from ptacancel.output.result import Result
-from ptacancel.pipeline.finishing import finish
+from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.pipeline.reading import select_inputs, timescale_of
-from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.made import InitResult
 from ptacancel.timing.references.files import DEFAULT_EPHEMERIS
 
 CONFIG_NAME = "ptacancel.yaml"
 
 
-def init(session: Session) -> Result:
-    target = session.settings.output
+def init(settings: Settings, workspace: Workspace) -> InitResult:
+    target, notes = settings.output, Notes()
     if target.suffix not in (".yaml", ".yml"):
         target /= CONFIG_NAME
-    settings = session.settings = replace(session.settings, output=target.parent)
+    settings = replace(settings, output=target.parent)
     if target.exists():
         raise PtacancelError(
             f"{target} exists already. Remove it, or choose another folder with -o."
         )
-    selection = select_inputs(settings, session.notes)
+    selection = select_inputs(settings, notes)
     chosen = {f.name: v for f in fields(settings) if (v := getattr(settings, f.name)) != f.default}
     chosen["output"] = settings.output / "out"
     folders = [path / name for path in settings.inputs for name in ("noise", "noisefiles")]
@@ -47,10 +47,7 @@ def init(session: Session) -> Result:
             value = _as_yaml(chosen.get(field.name, field.default), settings.output)
             entry = f"{'' if field.name in chosen else '# '}{field.name}: {value}".rstrip()
             lines += ["", f"# {field.metadata['doc']}", entry]
-    content = "\n".join([*lines, ""]).encode()
-    result = Result("", {"config": target.name}, other_files=lambda: [(target.name, content)])
-    result.lines = [f"Next: ptacancel check -c {target}"]
-    return finish(session, result)
+    return InitResult(record(settings, (), notes), target, "\n".join([*lines, ""]))
 
 
 def _as_yaml(value: Any, folder: Path) -> str:

@@ -1,55 +1,43 @@
-"""All five analyses from one reading of the data, and the report."""
+"""All five analyses from one reading of the data."""
 
 import dataclasses
 
 from ptacancel.core.errors import UsageError
-from ptacancel.kernel.generators import check_sky
-from ptacancel.output.report import report_bytes
-from ptacancel.output.result import Result
-from ptacancel.output.wording import answers
-from ptacancel.pipeline.finishing import finish
-from ptacancel.pipeline.jobs.check import coverage_figure, examine, health_rows
+from ptacancel.pipeline.jobs.check import examine, health
 from ptacancel.pipeline.jobs.combine import combine
 from ptacancel.pipeline.jobs.reconstruct import reconstruct
 from ptacancel.pipeline.jobs.sensitivity import sensitivity
-from ptacancel.pipeline.jobs.xcorr import xcorr_snr
-from ptacancel.pipeline.session import Session
+from ptacancel.pipeline.jobs.xcorr_snr import xcorr_snr
+from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.recording import array_record
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.health import RunResult
 
 _NULLS = 1000
 _MOST_PULSARS_TO_LEAVE_OUT = 80
+_GROUPS = ("kernel", "series", "band", "sensitivity", "statistics", "xcorr")
 
 
-def run(session: Session) -> Result:
-    settings = session.settings
-    if settings.cancel == "none":
+def run(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> RunResult:
+    if not prepared.treatment.errors:
         raise UsageError("run reports on cancelling, so it cannot take --cancel none.")
-    check_sky(session.names, session.directions, settings.cancel)
-    small = len(session.names) <= _MOST_PULSARS_TO_LEAVE_OUT
-    session.settings = dataclasses.replace(
+    small = len(prepared.pulsars) <= _MOST_PULSARS_TO_LEAVE_OUT
+    settings = dataclasses.replace(
         settings,
         nulls=_NULLS if settings.nulls is None else settings.nulls,
         leave_one_out=small if settings.leave_one_out is None else settings.leave_one_out,
     )
-    combinations = combine(session, with_cleaned=False)  # reconstruct writes the same tables
-    others = [reconstruct(session), sensitivity(session), xcorr_snr(session)]
-    parts = {part.name: part for part in (*combinations.parts, combinations, *others)}
-    health = health_rows(
-        session, session.workspace.executor.map(examine, session.recipes, "Checking")
+    given = prepared, settings, workspace
+    combined = combine(*given, with_cleaned=False)  # reconstruct makes the same tables
+    parts = combined, reconstruct(*given), sensitivity(*given), xcorr_snr(*given)
+    examined = workspace.executor.map(examine, prepared.release.recipes, "Checking")
+    pulsars, findings = health(prepared, examined)
+    made = array_record(
+        prepared, settings, _GROUPS, grid=combined.grid, findings=findings, files=[settings.chain]
     )
-    summaries = {name: part.summary for name, part in parts.items()}
-    summary = {
-        "answers": answers(summaries, settings.cancel),
-        "report": "report.html",
-        "pulsars": health,
-    }
-    result = Result("run", summary, parts=[combinations, *others])
-    result.figures["coverage"] = coverage_figure(session)
-    finish(
-        session, result, "data", "kernel", "series", "band", "sensitivity", "statistics", "xcorr"
-    )
-    every = [text for part in (*parts.values(), result) for text in part.summary["warnings"]]
-    result.summary["warnings"] = list(dict.fromkeys(every))
-    result.other_files = lambda: [("report.html", report_bytes(result, parts))]
-    result.lines = [f"{each['question']} {each['answer']}" for each in result.summary["answers"]]
-    session.settings = settings
-    return result
+    records = [*(part.record for part in parts), made]
+    warnings = tuple(dict.fromkeys(text for each in records for text in each.warnings))
+    adaptations = tuple(dict.fromkeys(text for each in records for text in each.adaptations))
+    made = dataclasses.replace(made, warnings=warnings, adaptations=adaptations)
+    return RunResult(made, *parts, pulsars)

@@ -4,14 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from ptacancel.analysis.reconstruction import SERIES
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, listing
 from ptacancel.core.names import file_stems
-from ptacancel.output.result import Result, series_table, table
-from ptacancel.pipeline.finishing import finish
-from ptacancel.pipeline.session import Session
-from ptacancel.pipeline.settings import portable
+from ptacancel.pipeline.recording import record
+from ptacancel.pipeline.settings import Settings, portable
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.made import SimulateResult
 from ptacancel.simulation.array import SimulatedArray
 from ptacancel.simulation.plan import Simulation
 from ptacancel.timing.finding.discovery import FORMATS
@@ -21,14 +20,10 @@ _TRUTH_STEP = 10 * DAY
 _MOST_TRUTH_ROWS = 100_000
 
 
-def simulate(session: Session) -> Result:
-    settings, notes = session.settings, Notes()
-    plan = settings.simulation or Simulation()
-    session.other_inputs += filter(None, [plan.positions])
+def simulate(settings: Settings, workspace: Workspace) -> SimulateResult:
+    plan, notes = settings.simulation or Simulation(), Notes()
     array = SimulatedArray(plan, settings.seed)
-    made = session.workspace.executor.map(
-        partial(_files, array), range(len(array.names)), "Simulating"
-    )
+    made = workspace.executor.map(partial(_files, array), range(len(array.names)), "Simulating")
     files = [
         (f"{stem}.{suffix}", content)
         for stem, (by_suffix, _) in zip(file_stems(array.names), made, strict=True)
@@ -40,24 +35,20 @@ def simulate(session: Session) -> Result:
     times = array.dates
     if plan.common_noise == "smooth":
         times = np.arange(times[0] - 2 * _TRUTH_STEP, times[-1] + 3 * _TRUTH_STEP, _TRUTH_STEP)
-    common = {"mjd": times / DAY, **dict(zip(SERIES, array.common(times).T, strict=True))}
-    tables = {"truth": series_table(common)}
-    counts = [len(parts["mjd"]) for _, parts in made]
-    if sum(counts) <= _MOST_TRUTH_ROWS:
-        columns = {key: np.concatenate([parts[key] for _, parts in made]) for key in made[0][1]}
-        units = dict.fromkeys(columns, "s") | {"mjd": "d"}
-        tables["truth_pulsars"] = table(
-            {"pulsar": np.repeat(array.names, counts), **columns}, units
-        )
-    else:
+    parts = tuple(truth for _, truth in made)
+    if sum(len(truth["mjd"]) for truth in parts) > _MOST_TRUTH_ROWS:
+        parts = ()
         notes.warn("truth_pulsars.ecsv would be too large and is not written")
-    result = Result("truth", {"pulsars": array.names}, tables, other_files=lambda: files)
-    finish(session, result, own=notes)
-    result.summary["simulation"] = result.summary["provenance"]["settings"]["simulation"] = (
-        portable(plan)
+    resolved = {"simulation": portable(plan)}
+    return SimulateResult(
+        record(settings, (), notes, files=[plan.positions], resolved=resolved),
+        tuple(array.names),
+        plan.years,
+        tuple(files),
+        times / DAY,
+        array.common(times),
+        parts,
     )
-    result.lines = [f"Simulated {len(array.names)} pulsars over {plan.years:g} years."]
-    return result
 
 
 def _files(array: SimulatedArray, index: int) -> tuple[dict[str, bytes], dict[str, np.ndarray]]:

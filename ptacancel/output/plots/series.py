@@ -1,11 +1,12 @@
 """Plots against time."""
 
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
-from ptacancel.output.figures import (
+from ptacancel.output.plots.figures import (
     BLUE,
     GREY,
     NANO,
@@ -78,7 +79,7 @@ def comparison(statistics: Table, differences: Table, caption: str) -> Any:
     figure = new_figure(max(4.6, 0.5 * len(statistics)), 10)
     left, right = figure.subfigures(1, 2, width_ratios=(1, 1.35))
     axes, rows = left.subplots(), np.arange(len(statistics))
-    for (name, colour), marker in zip(STATISTIC_COLOURS.items(), "osD^", strict=True):
+    for (name, colour), marker in zip(STATISTIC_COLOURS.items(), cycle("osD^")):
         if f"{name}_snr" in statistics.colnames:
             axes.plot(
                 statistics[f"{name}_snr"], rows, marker=marker, color=colour, label=name, lw=1

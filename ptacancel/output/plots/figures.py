@@ -2,9 +2,12 @@
 
 import io
 from collections.abc import Callable
+from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from ptacancel.core.statistics import STATISTICS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -12,8 +15,9 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which survives colour blindness.
 ORANGE, BLUE, GREEN, PINK, GREY = "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#666666"
 STATISTIC_COLOURS = {
-    "standard": ORANGE, "kernel_optimal": GREEN, "kernel_blind": BLUE, "paper_pairs": PINK,
-}  # fmt: skip
+    statistic.name: colour
+    for statistic, colour in zip(STATISTICS, cycle((ORANGE, GREEN, BLUE, PINK)))
+}
 SERIES_LABELS = {"clock": "Clock C", "e_x": "e$_x$", "e_y": "e$_y$", "e_z": "e$_z$"}
 NANO = 1e9
 _STYLE: dict[Any, Any] = {

@@ -3,6 +3,7 @@
 import dataclasses
 import io
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,17 +18,19 @@ from ptacancel.noise.building import build_noise, with_dm_units
 from ptacancel.noise.model import NoiseModel, Spectrum
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.record import Outlier
 from ptacancel.running.cache import Cache, code_digest, key_of
 from ptacancel.timing.finding.cached import library_versions
 from ptacancel.timing.finding.entry import Entry
 
 
-@dataclass
+@dataclass(frozen=True)
 class Findings:
     """What preparing a pulsar turned up."""
 
     notes: Notes = field(default_factory=Notes)
-    clipped: list[dict[str, Any]] = field(default_factory=list)
+    clipped: tuple[Outlier, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -58,24 +61,24 @@ class Recipe:
         noise = build_noise(pulsar, values, self.array_span, findings.notes)
         outliers = find_outliers(pulsar, noise, self.clip) if self.clip else {}
         if outliers:
-            findings.clipped = describe_outliers(pulsar, outliers)
-            dates = listing(f"{toa['mjd']:.3f}" for toa in findings.clipped)
+            findings = Findings(findings.notes, describe_outliers(pulsar, outliers))
+            dates = listing(f"{toa.mjd:.3f}" for toa in findings.clipped)
             findings.notes.warn(f"--clip removed {counted(len(outliers), 'TOA')}, at MJD {dates}")
             pulsar = pulsar.select(np.delete(np.arange(len(pulsar.toas)), list(outliers)))
             noise = build_noise(pulsar, values, self.array_span, findings.notes)
         return pulsar, noise, findings
 
 
-def describe_outliers(pulsar: Pulsar, outliers: dict[int, float]) -> list[dict[str, Any]]:
-    return [
-        {
-            "mjd": float(pulsar.site_toas[row] / DAY),
-            "radio_frequency": float(pulsar.radio_frequencies[row]),
-            "backend": str(pulsar.backends[row]),
-            "sigma": score,
-        }
+def describe_outliers(pulsar: Pulsar, outliers: dict[int, float]) -> tuple[Outlier, ...]:
+    return tuple(
+        Outlier(
+            float(pulsar.site_toas[row] / DAY),
+            float(pulsar.radio_frequencies[row]),
+            str(pulsar.backends[row]),
+            score,
+        )
         for row, score in sorted(outliers.items())
-    ]
+    )
 
 
 Reduction = tuple[ReducedPulsar, Findings]
@@ -105,9 +108,18 @@ class Reducer:
         self.cache.store(self._name(recipe), content)
         return _from_bytes(content)  # so that a cold run and a warm one hold the very same arrays
 
+    def reduce_all(self, recipes: Sequence[Recipe], workspace: Workspace) -> list[Reduction]:
+        """From the cache where it has them."""
+        found = workspace.side_by_side(self.lookup, recipes)
+        waiting = [recipe for recipe, hit in zip(recipes, found, strict=True) if hit is None]
+        fresh = iter(workspace.executor.map(self, waiting, "Reducing") if waiting else ())
+        return [hit or next(fresh) for hit in found]
+
 
 def _to_bytes(pulsar: ReducedPulsar, findings: Findings) -> bytes:
-    arrays = {name: value for name, value in vars(pulsar).items() if name != "red"}
+    arrays = {
+        f.name: getattr(pulsar, f.name) for f in dataclasses.fields(pulsar) if f.name != "red"
+    }
     if pulsar.red:
         arrays |= {f"red_{name}": value for name, value in vars(pulsar.red).items()}
     buffer = io.BytesIO()
@@ -122,5 +134,5 @@ def _from_bytes(content: bytes) -> Reduction:
     red = {name[4:]: values.pop(name) for name in list(values) if name.startswith("red_")}
     return (
         ReducedPulsar(**values, red=Spectrum(**red) if red else None),
-        Findings(Notes(**findings["notes"]), findings["clipped"]),
+        Findings(Notes(**findings["notes"]), tuple(Outlier(**toa) for toa in findings["clipped"])),
     )

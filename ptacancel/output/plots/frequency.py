@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ptacancel.output.figures import BLUE, GREEN, GREY, NANO, ORANGE, SERIES_LABELS, new_figure
+from ptacancel.core.statistics import KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD
+from ptacancel.output.plots.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    NANO,
+    ORANGE,
+    SERIES_LABELS,
+    new_figure,
+)
 
 _FREQUENCY = "Frequency (nHz)"
 _MARGINS = {"left": 0.8, "right": 0.15, "bottom": 0.5, "top": 0.35, "hspace": 0.42, "wspace": 0.27}
@@ -30,8 +39,8 @@ def _curves(axes: Any, data: Table, styles: dict[str, tuple[str, str]], scale: f
 def sensitivity(curves: Table) -> Any:
     figure = new_figure(6.2, margins=_MARGINS)
     (background, source), (price, level) = figure.subplots(2, 2)
-    plain, kernel = ("no cancelling", ORANGE), ("cancelled", GREEN)
-    blind = ("cancelled, blind", BLUE)
+    plain, kernel = (STANDARD.label, ORANGE), (KERNEL_OPTIMAL.label, GREEN)
+    blind = (KERNEL_BLIND.label, BLUE)
     _curves(background, curves, {"gwb_standard": plain, "gwb_kernel": kernel, "gwb_blind": blind})
     background.set(title="Background", ylabel="Characteristic strain")
     _curves(source, curves, {"cw_standard": plain, "cw_kernel": kernel})

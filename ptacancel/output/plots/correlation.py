@@ -6,7 +6,8 @@ import numpy as np
 from astropy.table import Table
 
 from ptacancel.core.sky import hellings_downs_curve
-from ptacancel.output.figures import (
+from ptacancel.core.statistics import Family
+from ptacancel.output.plots.figures import (
     BLUE,
     GREEN,
     GREY,
@@ -27,8 +28,8 @@ def _power_of_ten(values: Any) -> tuple[float, str]:
 
 
 def angular(bins: Table) -> Any:
-    kinds = {"standard": ("No cancelling", ORANGE), "kernel": ("After cancelling", BLUE)}
-    kinds = {kind: style for kind, style in kinds.items() if kind in bins.colnames}
+    styles = {Family.STANDARD: ("No cancelling", ORANGE), Family.KERNEL: ("After cancelling", BLUE)}
+    kinds = {f.value: style for f, style in styles.items() if f.value in bins.colnames}
     figure = new_figure(3.4, margins=_MARGINS)
     angles, amp2 = np.linspace(0, 180, 181), bins.meta["amp2"]
     for axes, (kind, (title, colour)) in zip(

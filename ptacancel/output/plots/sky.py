@@ -6,7 +6,7 @@ import numpy as np
 from astropy.table import Table
 
 from ptacancel.core.sky import unit_vectors
-from ptacancel.output.figures import BLUE, GREY, literal, new_figure, years
+from ptacancel.output.plots.figures import BLUE, GREY, literal, new_figure, years
 
 _MOST_LABELS = 25
 _MARGINS = {"left": 1.15, "right": 0.3, "bottom": 0.5, "top": 0.35}

@@ -1,0 +1,56 @@
+"""The statistics of a background. Everything else learns of them from `STATISTICS`."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+
+
+class Family(Enum):
+    """Statistics of one family are quadratic forms in the same coefficients."""
+
+    KERNEL = "kernel"  # each pulsar's, after cancelling
+    STANDARD = "standard"  # each pulsar's, as they are
+    PAIRS = "paper"  # each five-pulsar combination's
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    label: str
+    family: Family
+    fewest_pulsars: Callable[[int], int]  # given the number of series that are cancelled
+    trust: int  # the most trusted of those computed is the headline
+    blinded: bool = False  # its weights are changed so that no pulsar's own power moves its mean
+
+    @property
+    def cancels(self) -> bool:
+        return self.family is not Family.STANDARD
+
+
+def _one_pair(series: int) -> int:
+    return 2
+
+
+def _one_combination(series: int) -> int:
+    return max(series + 1, 2)
+
+
+def _enough_to_blind(series: int) -> int:
+    """Blinding uses up one of the kernel's cross-products for each pulsar."""
+    count = _one_combination(series)
+    while (count - series) * (count - series + 1) // 2 <= count:
+        count += 1
+    return count
+
+
+def _two_combinations(series: int) -> int:
+    return 2 * (series + 1)
+
+
+STANDARD = Statistic("standard", "no cancelling", Family.STANDARD, _one_pair, 0)
+KERNEL_OPTIMAL = Statistic("kernel_optimal", "cancelled", Family.KERNEL, _one_combination, 1)
+KERNEL_BLIND = Statistic(
+    "kernel_blind", "cancelled, blind", Family.KERNEL, _enough_to_blind, 3, blinded=True
+)
+PAPER_PAIRS = Statistic("paper_pairs", "disjoint combinations", Family.PAIRS, _two_combinations, 2)
+STATISTICS = (STANDARD, KERNEL_OPTIMAL, KERNEL_BLIND, PAPER_PAIRS)

@@ -1,0 +1,165 @@
+"""The files of xcorr-snr and compare."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from astropy.table import Table, vstack
+
+from ptacancel.analysis.correlation.nulls import empirical_p_value
+from ptacancel.analysis.correlation.quadratic import Estimate
+from ptacancel.analysis.series import CONVENTION
+from ptacancel.core.constants import DAY
+from ptacancel.core.statistics import STATISTICS, Statistic
+from ptacancel.output.layout.shared import attributes, band_summary, render, result_of
+from ptacancel.output.plots import correlation as correlation_plots
+from ptacancel.output.plots import series as series_plots
+from ptacancel.output.result import Result, series_table, table
+from ptacancel.output.wording import correlation as words
+from ptacancel.results.correlation import CompareResult, XcorrResult
+
+_ESTIMATE = ("amp2", "sigma", "snr")
+_MEASURED = ("amplitude", "sigma_with_signal", "upper_limit_95", "p_value", "gaussian_sigma")
+
+
+def _estimate(estimate: Estimate | None) -> dict[str, float] | None:
+    return attributes(estimate, *_ESTIMATE) if estimate else None
+
+
+@render.register
+def xcorr(found: XcorrResult) -> Result:
+    background, joint = found.background, found.multipoles.joint
+    summary: dict[str, Any] = {each.name: _statistic(found, each) for each in STATISTICS}
+    summary |= {
+        "headline": found.headline.name,
+        "background": {
+            "log10_amp": background.log10_amplitude,
+            "fitted": found.fit is not None,
+            "log_likelihood_gain": found.fit and found.fit.log_likelihood_ratio,
+            "gamma": background.gamma,
+            "n_freqs": len(background.frequencies),
+        },
+        "price": {statistic.name: price for statistic, price in found.prices.items()},
+        "gain": found.accuracy_ratio,
+        "multipoles": {
+            "single": {name: _estimate(fit) for name, fit in found.multipoles.single.items()},
+            "joint": {name: _estimate(fit) for name, fit in joint.items()} if joint else None,
+        },
+        **({"influence": found.influence} if found.influence else {}),
+        "verdict": words.verdict(found),
+        "caveat": words.NOISE_CAVEAT,
+        "cancelled_band": band_summary(found.grid),
+    }
+    result = result_of(found, "xcorr", summary, lines=words.describe_correlation(found))
+    for name, content, draw in _xcorr_tables(found):
+        result.tables[name] = content
+        if draw:
+            result.figures[name] = draw
+    return result
+
+
+def _statistic(found: XcorrResult, statistic: Statistic) -> dict[str, Any]:
+    if statistic not in found.measured:
+        return dict.fromkeys(_ESTIMATE) | {"unavailable": found.unavailable[statistic]}
+    measured = found.measured[statistic]
+    summary = attributes(measured, *_ESTIMATE, *_MEASURED)
+    if found.nulls:
+        summary["nulls"] = {
+            kind: {
+                "draws": len(snrs),
+                "mean": snrs.mean(),
+                "std": snrs.std(),
+                "p_value": empirical_p_value(snrs, measured.snr),
+            }
+            for kind, snrs in found.nulls[statistic].items()
+        }
+    if draws := found.noise_draws:
+        summary["marginalised"] = {
+            "draws": len(draws.rows),
+            **{key: draws.values(statistic, key).mean() for key in _ESTIMATE},
+            **{f"{key}_std": draws.values(statistic, key).std() for key in ("amp2", "snr")},
+        }
+    return summary
+
+
+def _xcorr_tables(found: XcorrResult) -> Iterator[tuple[str, Table, Any]]:
+    """Each table's name and content, and what draws it."""
+    headline = found.measured[found.headline]
+    if found.binned:
+        bins, estimates = _binned_table(found), _frequency_table(found)
+        yield "xcorr_binned", bins, partial(correlation_plots.angular, bins)
+        yield "xcorr_frequencies", estimates, partial(correlation_plots.by_frequency, estimates)
+    if found.nulls:
+        kinds = [kind for kind, snrs in found.nulls[found.headline].items() for _ in snrs]
+        columns = {s.name: np.concatenate(list(each.values())) for s, each in found.nulls.items()}
+        nulls = table({"null": kinds, **columns})
+        observed = {statistic.name: each.snr for statistic, each in found.measured.items()}
+        yield "xcorr_nulls", nulls, partial(correlation_plots.nulls, nulls, observed)
+    if found.snr_without is not None:
+        names, snrs = list(found.names), found.snr_without
+        influence = {"pulsar": names, "snr_without": snrs, "influence": headline.snr - snrs}
+        label = "S/N without the pulsar"
+        draw = partial(correlation_plots.per_pulsar, names, snrs, label, headline.snr)
+        yield "xcorr_influence", table(influence, statistic=found.headline.name), draw
+    if draws := found.noise_draws:
+        columns = {f"{s.name}_{k}": draws.values(s, k) for s in found.measured for k in _ESTIMATE}
+        yield "xcorr_draws", table({"row": draws.rows, **columns}), None
+
+
+def _binned_table(found: XcorrResult) -> Table:
+    amp2 = max(found.measured[found.headline].amp2, 0) or found.background.amp2
+    columns: dict[str, np.ndarray] = {}
+    for family, bins in found.binned.items():
+        columns |= {"angle": bins.angles, "n_pairs": bins.pairs, family.value: bins.correlation}
+        columns[f"{family.value}_err"] = np.sqrt(np.diag(bins.covariance))
+        columns[f"{family.value}_expected"] = amp2 * bins.shape
+    covariances = {f"{f.value}_covariance": bins.covariance for f, bins in found.binned.items()}
+    return table(columns, {"angle": "deg"}, amp2=amp2, **covariances)
+
+
+def _frequency_table(found: XcorrResult) -> Table:
+    columns = {
+        f"{statistic.name}_{key}": [getattr(band, key) for band in measured.by_frequency]
+        for family in found.binned
+        for statistic, measured in found.measured.items()
+        if statistic.family is family
+        for key in _ESTIMATE
+    }
+    return table({"freq": found.background.frequencies, **columns}, {"freq": "Hz"})
+
+
+@render.register
+def compare(found: CompareResult) -> Result:
+    rows: list[dict[str, Any]] = []
+    differences = []
+    for number, run in enumerate(found.runs):
+        row = attributes(run, "ephemeris", "timescale")
+        rows.append(row | {s.name: _estimate(each) for s, each in run.estimates.items()})
+        if run.differences:
+            rows[-1]["correlations"] = {n: each.correlation for n, each in run.differences.items()}
+            series = {"mjd": found.grid.times / DAY}
+            for name, each in run.differences.items():
+                series |= {name: each.measured, f"{name}_published": each.published}
+            differences.append(series_table(series))
+            differences[-1].add_column(number, 0, "run")
+    columns = {key: [row[key] for row in rows] for key in ("ephemeris", "timescale")}
+    for name in (statistic.name for statistic in found.snr_ranges):
+        columns |= {f"{name}_{key}": [row[name][key] for row in rows] for key in _ESTIMATE}
+    statistics, stacked = table(columns), vstack(differences)
+    stacked.meta["convention"] = CONVENTION
+    summary = {
+        "runs": rows,
+        "snr_range": {statistic.name: moved for statistic, moved in found.snr_ranges.items()},
+        "background_log10_amp": found.background.log10_amplitude,
+        "verdict": words.comparison_verdict(found),
+    }
+    caption = words.last_less_first(found)
+    return result_of(
+        found,
+        "compare",
+        summary,
+        tables={"compare_differences": stacked, "compare": statistics},
+        figures={"compare": partial(series_plots.comparison, statistics, stacked, caption)},
+        lines=words.describe_comparison(found),
+    )

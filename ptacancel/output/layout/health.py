@@ -1,0 +1,71 @@
+"""The files of check and run."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from ptacancel.core.constants import DAY
+from ptacancel.output.layout.shared import attributes, render, result_of
+from ptacancel.output.plots import correlation as correlation_plots
+from ptacancel.output.plots import sky as sky_plots
+from ptacancel.output.result import Result
+from ptacancel.output.wording import health as words
+from ptacancel.results.health import CheckResult, PulsarHealth, RunResult
+
+
+@render.register
+def check(found: CheckResult) -> Result:
+    pulsars = found.pulsars
+    summary = {"ok": not found.faults, "errors": found.faults, "pulsars": list(map(_row, pulsars))}
+    result = result_of(found, "check", summary)
+    if pulsars:
+        names, ratios = [p.name for p in pulsars], [p.fit.ratio for p in pulsars]
+        label = "Whitened chi-squared per dof"
+        result.figures = {
+            "check": partial(
+                correlation_plots.per_pulsar, names, ratios, label, 1, log=max(ratios) > 10
+            ),
+            "coverage": _coverage(pulsars),
+        }
+        result.lines = words.health_table(pulsars)
+    return result
+
+
+@render.register
+def run(found: RunResult) -> Result:
+    from ptacancel.output.report import report_bytes  # no other command needs Jinja
+
+    answers = words.answers(found)
+    summary = {
+        "answers": [{"question": question, "answer": text} for question, text in answers.items()],
+        "report": "report.html",
+        "pulsars": list(map(_row, found.pulsars)),
+    }
+    result = result_of(
+        found,
+        "run",
+        summary,
+        parts=[
+            render(p) for p in (found.combine, found.reconstruct, found.sensitivity, found.xcorr)
+        ],
+        figures={"coverage": _coverage(found.pulsars)},
+        lines=[f"{question} {text}" for question, text in answers.items()],
+    )
+    result.other_files = lambda: [("report.html", report_bytes(found, result.images()))]
+    return result
+
+
+def _row(pulsar: PulsarHealth) -> dict[str, Any]:
+    return {
+        **attributes(pulsar, "name", "n_toas", "wrms", "outliers"),
+        **attributes(pulsar.fit, "chi2", "dof"),
+        "chi2_per_dof": pulsar.fit.ratio,
+        "first_mjd": pulsar.start / DAY,
+        "last_mjd": pulsar.end / DAY,
+        "span": pulsar.end - pulsar.start,
+        **attributes(pulsar, "phase_connected", "clock_coverage", "warnings", "adaptations"),
+    }
+
+
+def _coverage(pulsars: Sequence[PulsarHealth]) -> Any:
+    return partial(sky_plots.coverage, [p.name for p in pulsars], [p.days / DAY for p in pulsars])

@@ -1,0 +1,91 @@
+"""The files of the commands that make inputs for other commands."""
+
+import numpy as np
+
+from ptacancel.core.text import read_bytes
+from ptacancel.core.treatment import SERIES
+from ptacancel.core.version import FORMAT_VERSION
+from ptacancel.output.layout.shared import render, result_of
+from ptacancel.output.result import Result, json_bytes, series_table, table
+from ptacancel.results.made import (
+    FetchResult,
+    IngestResult,
+    InitResult,
+    NoiseFitResult,
+    SimulateResult,
+)
+
+
+@render.register
+def ingest(found: IngestResult) -> Result:
+    # No summary file, so that parallel runs for single pulsars can share a folder.
+    return result_of(
+        found,
+        "",
+        {"files": found.files},
+        other_files=lambda: zip(found.files, found.contents(), strict=True),
+        lines=[f"Ingested {len(found.files)} pulsars, {found.n_toas} TOAs."],
+    )
+
+
+@render.register
+def fit_noise(found: NoiseFitResult) -> Result:
+    values, errors = found.values, found.errors
+    columns = {"key": list(values), "value": list(values.values()), "error": list(errors.values())}
+    return result_of(
+        found,
+        "noise_fit",
+        {"values": values, "errors": errors},
+        tables={"noise_fit": table(columns)},
+        other_files=lambda: [
+            ("noise.json", json_bytes({"format_version": FORMAT_VERSION, **values}))
+        ],
+        lines=[
+            f"Fitted {len(values)} noise values of {found.n_pulsars} pulsars; give noise.json to "
+            "--noise.",
+            "Each pulsar's red noise includes its share of any background, clock or ephemeris "
+            "error.",
+        ],
+    )
+
+
+@render.register
+def fetch(found: FetchResult) -> Result:
+    return result_of(
+        found,
+        "fetch",
+        {"files": list(found.files)},
+        other_files=lambda: ((name, read_bytes(path)) for name, path in found.files.items()),
+        lines=[f"Saved {len(found.files)} files. Copy the folder, and give it to --clock-dir."],
+    )
+
+
+@render.register
+def init(found: InitResult) -> Result:
+    return result_of(
+        found,
+        "",
+        {"config": found.target.name},
+        other_files=lambda: [(found.target.name, found.text.encode())],
+        lines=[f"Next: ptacancel check -c {found.target}"],
+    )
+
+
+@render.register
+def simulate(found: SimulateResult) -> Result:
+    common = {"mjd": found.mjd, **dict(zip(SERIES, found.common.T, strict=True))}
+    tables = {"truth": series_table(common)}
+    if parts := found.parts:
+        columns = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
+        tables["truth_pulsars"] = series_table(columns)
+        owners = np.repeat(found.names, [len(each["mjd"]) for each in parts])
+        tables["truth_pulsars"].add_column(owners, 0, "pulsar")
+    plan = found.record.provenance.settings["simulation"]
+    return result_of(
+        found,
+        "truth",
+        {"pulsars": found.names, "simulation": plan},
+        tables=tables,
+        other_files=lambda: found.files,
+        lines=[f"Simulated {len(found.names)} pulsars over {found.years:g} years."],
+    )

@@ -1,0 +1,160 @@
+"""The files of kernel, combine and reconstruct."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from astropy.table import Table
+
+from ptacancel.analysis.combinations import Combination
+from ptacancel.analysis.series import convention_of
+from ptacancel.analysis.significance import ChiSquared
+from ptacancel.core.constants import DAY
+from ptacancel.core.names import file_stems
+from ptacancel.output.clock_file import clock_file_bytes
+from ptacancel.output.layout.shared import attributes, band_summary, positions, render, result_of
+from ptacancel.output.plots import frequency as frequency_plots
+from ptacancel.output.plots import series as series_plots
+from ptacancel.output.plots import sky as sky_plots
+from ptacancel.output.result import Result, series_table, table
+from ptacancel.output.wording import series as words
+from ptacancel.results.series import CleanedPulsar, CombineResult, KernelResult, ReconstructResult
+
+
+@render.register
+def kernel(found: KernelResult) -> Result:
+    names, weights = np.array(found.names), found.weights.T
+    summary = {
+        "basis": found.basis,
+        "n_pulsars": len(names),
+        **attributes(found, "rank", "condition_number", "sky_condition_number"),
+        "disjoint_pairs": len(found.disjoint_pairs),
+        "pairs": found.disjoint_pairs + 1,
+        "combinations": [
+            {"name": f"I_{index + 1}", "pulsars": names[column != 0], "hd_response": response}
+            for index, (column, response) in enumerate(
+                zip(weights, found.hd_responses, strict=True)
+            )
+        ],
+    }
+    columns = {"pulsar": names} | {f"lambda_{i}": column for i, column in enumerate(weights, 1)}
+    sky = table({"pulsar": names, **positions(found.directions)}, {"ra": "deg", "dec": "deg"})
+    tables = {"positions": sky, "kernel": table(columns, basis=found.basis)}
+    figures = {
+        "kernel": partial(sky_plots.kernel_weights, tables["kernel"]),
+        "sky": partial(sky_plots.sky_map, sky),
+    }
+    lines = words.describe_kernel(found)
+    return result_of(found, "kernel", summary, tables=tables, figures=figures, lines=lines)
+
+
+@render.register
+def combine(found: CombineResult) -> Result:
+    basis, mjd = kernel(found.kernel), found.grid.times / DAY
+    columns = {"mjd": mjd}
+    for name, combination in found.combinations.items():
+        columns |= {name: combination.values, f"{name}_err": combination.errors}
+    about = {
+        "convention": convention_of(found.resampler),
+        "cancelled_band": band_summary(found.grid),
+    }
+    series, every = series_table(columns, **about), list(found.combinations.values())
+    described = zip(basis.summary["combinations"], every, strict=True)
+    summary = {
+        "resampler": found.resampler,
+        **about,
+        "max_leakage": found.max_leakage,
+        "combinations": [row | _measures(combination) for row, combination in described],
+    }
+    covariance = {"mjd": mjd, "covariance": np.array([each.covariance for each in every])}
+    if found.joint_covariance is not None:
+        covariance["joint"] = found.joint_covariance
+    return result_of(
+        found,
+        "combinations",
+        summary,
+        parts=[basis],
+        tables=_cleaned_tables(found.cleaned) | {"combinations": series},
+        arrays={"combinations_covariance": covariance},
+        figures={"combinations": partial(series_plots.combinations, series)},
+        lines=words.describe_combinations(found),
+    )
+
+
+def _measures(combination: Combination) -> dict[str, float]:
+    errors = combination.errors[np.isfinite(combination.values)]
+    return {
+        "n_points": len(errors),
+        "median_error": float(np.median(errors)) if len(errors) else np.nan,
+        **attributes(combination, "clock_leakage", "ephemeris_leakage"),
+        "signal_gain": combination.signal_transfer,
+    }
+
+
+def _cleaned_tables(pulsars: Sequence[CleanedPulsar]) -> dict[str, Table]:
+    tables = {}
+    for stem, pulsar in zip(file_stems(p.name for p in pulsars), pulsars, strict=True):
+        columns = {
+            "mjd": pulsar.mjd,
+            "radio_frequency": pulsar.radio_frequencies,
+            "residual": pulsar.residuals,
+            "correction": pulsar.corrections,
+            "cleaned": pulsar.residuals - pulsar.corrections,
+            "error": pulsar.errors,
+        }
+        units = dict.fromkeys(columns, "s") | {"mjd": "d", "radio_frequency": "MHz"}
+        tables[f"cleaned/{stem}"] = table(columns, units, pulsar=pulsar.name)
+    return tables
+
+
+@render.register
+def reconstruct(found: ReconstructResult) -> Result:
+    names, mjd = found.treatment.series, found.grid.times / DAY
+    columns, powers = {"mjd": mjd}, {"freq": found.spectra.frequencies}
+    values, errors = found.series.values, found.series.errors
+    for row, name in enumerate(names):
+        columns |= {name: values[row], f"{name}_err": errors[row]}
+        powers |= {name: found.spectra.measured[row], f"{name}_noise": found.spectra.noise[row]}
+    convention = convention_of(found.resampler)
+    series = series_table(columns, convention=convention)
+    spectra = table(powers, dict.fromkeys(powers, "s3") | {"freq": "Hz"})
+    summary: dict[str, Any] = {
+        "significance": {error: _chi_squared(test) for error, test in found.significance.items()}
+    }
+    if planets := found.planets:
+        summary["planet_mass_errors"] = {
+            name: {"value": value, "error": planets.errors[name]}
+            for name, value in planets.values.items()
+        }
+        summary["planet_misfit"] = _chi_squared(planets.misfit)
+    summary |= {
+        **attributes(found, "rms", "rms_error"),
+        "background_log10_amp": found.background and found.background.log10_amplitude,
+        "background_leakage": words.describe_background_leakage(found),
+        "convention": convention,
+        "cancelled_band": band_summary(found.grid),
+    }
+    covariance = {"mjd": mjd, "series": np.array(names), "covariance": found.series.covariance}
+    result = result_of(
+        found,
+        "reconstruction",
+        summary,
+        tables=_cleaned_tables(found.cleaned)
+        | {"reconstruction_spectra": spectra, "reconstruction": series},
+        arrays={"reconstruction_covariance": covariance},
+        figures={
+            "reconstruction": partial(series_plots.reconstruction, series),
+            "reconstruction_spectra": partial(frequency_plots.spectra, spectra),
+        },
+        lines=words.describe_common_errors(found),
+    )
+    if "clock" in names:
+        timescale = found.record.array.timescale if found.record.array else None
+        content = clock_file_bytes(series, timescale, result.summary["provenance"])
+        result.other_files = lambda: [("clock.clk", content)]
+    return result
+
+
+def _chi_squared(test: ChiSquared) -> dict[str, float]:
+    return attributes(test, "chi2", "dof", "p_value", "sigma")

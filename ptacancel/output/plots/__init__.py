@@ -1,0 +1,1 @@
+"""Plots, each drawn from the table that it shows."""

@@ -1,0 +1,1 @@
+"""Typed results in plain words."""

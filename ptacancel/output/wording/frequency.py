@@ -1,0 +1,52 @@
+"""Sensitivity and the search in words."""
+
+import numpy as np
+
+from ptacancel.analysis.search import Peak
+from ptacancel.core.sky import sky_angles
+from ptacancel.output.wording.shared import probability
+from ptacancel.results.frequency import SearchResult, SensitivityResult
+
+
+def describe_curves(found: SensitivityResult) -> list[str]:
+    lines = []
+    for title, best in (("Background", found.background), ("Single source", found.single_source)):
+        if np.isfinite(best.standard):
+            line = f"{title}: strain {best.standard:.2g} at {1e9 * best.freq:.1f} nHz"
+            if np.isfinite(best.kernel):
+                line += f"; {best.kernel:.2g} after cancelling, {best.price:.2f} times worse"
+            lines.append(f"{line}.")
+    clock, ephemeris = 1e9 * found.clock_breakeven_rms, 1e9 * found.ephemeris_breakeven_rms
+    if clock > 0:
+        lines.append(
+            f"For a background, cancelling pays there above {clock:.0f} ns of clock noise, or "
+            f"{ephemeris:.0f} ns along each axis of the ephemeris (rms in a band 1/span wide)."
+        )
+    return lines
+
+
+def describe_search(found: SearchResult) -> list[str]:
+    lines = []
+    searches = {"After cancelling": found.cancelled, "With no cancelling": found.standard}
+    for title, each in searches.items():
+        coherent = _peak(each.coherent) if each.coherent else "too few pulsars"
+        lines += [
+            f"{title}, incoherent: {_peak(each.incoherent)}.",
+            f"{title}, coherent: {coherent}.",
+        ]
+    return [
+        *lines,
+        "Probabilities include the trials. Red noise or a background that the noise model lacks "
+        "also makes peaks.",
+    ]
+
+
+def _peak(peak: Peak) -> str:
+    text = (
+        f"peak at {1e9 * peak.frequency:.2f} nHz, 2F = {peak.two_f:.1f} on {peak.dof} degrees of "
+        f"freedom, {probability(peak.p_value)}"
+    )
+    if peak.direction is not None:
+        ra, dec = np.degrees(sky_angles(peak.direction))
+        text += f", towards RA {ra:.0f}, Dec {dec:.0f}"
+    return text

@@ -1,0 +1,27 @@
+"""The pulsars' health, and the answers of a whole run, in words."""
+
+from collections.abc import Sequence
+
+from ptacancel.core.constants import YEAR
+from ptacancel.output.wording.correlation import describe_cost, describe_standard, verdict
+from ptacancel.output.wording.series import describe_common_errors
+from ptacancel.results.health import PulsarHealth, RunResult
+
+
+def health_table(pulsars: Sequence[PulsarHealth]) -> list[str]:
+    width = max(6, *(len(pulsar.name) for pulsar in pulsars))
+    return [f"{'pulsar':<{width}}    TOAs  years  wrms/us  chi2/dof  outliers  warnings"] + [
+        f"{p.name:<{width}} {p.n_toas:7d} {(p.end - p.start) / YEAR:6.1f} {1e6 * p.wrms:8.3f} "
+        f"{p.fit.ratio:9.2f} {len(p.outliers):9d} {len(p.warnings):9d}"
+        for p in pulsars
+    ]
+
+
+def answers(found: RunResult) -> dict[str, str]:
+    """By the report's four questions."""
+    return {
+        "Is there a correlated signal?": describe_standard(found.xcorr),
+        "Does it survive cancelling?": verdict(found.xcorr),
+        "What did cancelling cost?": describe_cost(found.xcorr),
+        "Is there a clock or ephemeris error?": " ".join(describe_common_errors(found.reconstruct)),
+    }

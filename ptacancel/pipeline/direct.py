@@ -1,0 +1,39 @@
+"""The array on a grid of its own, for --resampler direct."""
+
+from functools import partial
+
+import numpy as np
+
+from ptacancel.array.direct import Resampled, daily_averaging, resample
+from ptacancel.array.grid import Grid
+from ptacancel.core.constants import DAY
+from ptacancel.noise.model import Spectrum
+from ptacancel.pipeline.prepared import PreparedArray, require_room
+from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+
+
+def series_grid(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> Grid:
+    """The direct one starts on the first date observed, so that it meets even data exactly."""
+    if settings.resampler != "direct":
+        return prepared.grid
+    days = workspace.executor.map(_site_days, prepared.release.recipes, "Reading")
+    cadence = float(np.median(np.concatenate([np.diff(each) for each in days] + [[DAY]])))
+    step = DAY * (settings.grid_step or round(cadence / DAY, 4))
+    return Grid.covering(min(d[0] for d in days), max(d[-1] for d in days), step)
+
+
+def resampled(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> list[Resampled]:
+    require_room(len(prepared.pulsars) * grid.size**2, "Raise --grid-step.")
+    task = partial(_resample, grid, prepared.assumed)
+    return workspace.executor.map(task, prepared.release.recipes, "Resampling")
+
+
+def _site_days(recipe: Recipe) -> np.ndarray:
+    return daily_averaging(recipe.entry.load())[0]
+
+
+def _resample(grid: Grid, common: Spectrum | None, recipe: Recipe) -> Resampled:
+    pulsar, noise, _ = recipe.prepare()
+    return resample(pulsar, noise.with_common(common), grid)

@@ -1,0 +1,89 @@
+"""The cross-correlation S/N of a background, with and without cancelling."""
+
+from functools import partial
+
+from ptacancel.analysis.correlation.coefficients import templates
+from ptacancel.analysis.correlation.measurement import measure
+from ptacancel.analysis.correlation.nulls import NullSampler
+from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations
+from ptacancel.core.errors import Notes, PtacancelError, listing
+from ptacancel.core.statistics import STATISTICS, Family, Statistic
+from ptacancel.pipeline.jobs.repeats import noise_draws, null_snrs, snr_without_each
+from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.recording import array_record
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.correlation import Multipoles, XcorrResult
+
+_LARGE_ARRAY = 80
+
+
+def wanted_statistics(
+    prepared: PreparedArray, settings: Settings, notes: Notes
+) -> tuple[list[Statistic], dict[Statistic, str]]:
+    """The statistics to compute, and the reason for each that is not."""
+    count, series = len(prepared.pulsars), len(prepared.treatment.series)
+    if count < 2:
+        raise PtacancelError(
+            f"Too few pulsars: a cross-correlation needs 2, and there is only "
+            f"{listing(prepared.release.names)}. Add pulsars."
+        )
+    asked = [name.replace("-", "_") for name in settings.statistics]
+    reasons = {}
+    for statistic in STATISTICS:
+        if asked and statistic.name not in asked:
+            reasons[statistic] = "not asked for"
+        elif count < (needed := statistic.fewest_pulsars(series)):
+            reasons[statistic] = f"too few pulsars: it needs {needed}, and there are {count}"
+            notes.warn(f"no {statistic.name}: {reasons[statistic]}")
+    wanted = [statistic for statistic in STATISTICS if statistic not in reasons]
+    if not wanted:
+        raise PtacancelError(f"{count} pulsars are too few for {listing(asked)}. Add pulsars.")
+    if any(statistic.cancels for statistic in wanted):
+        prepared.require_sky()
+    return wanted, reasons
+
+
+def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> XcorrResult:
+    notes = Notes()
+    wanted, reasons = wanted_statistics(prepared, settings, notes)
+    array, background = prepared.array_with_common, prepared.common
+    columns = templates(array, background)
+    pairs = PairCorrelations.of(columns, array.data, array.directions)
+    families = {f: members for f in Family if (members := [s for s in wanted if s.family is f])}
+    task = partial(measure, array, background, pairs, settings.bins)
+    done = workspace.side_by_side(task, list(families.values()), large=len(array) > _LARGE_ARRAY)
+    parts = dict(zip(families, done, strict=True))
+    for statistic in wanted:
+        if statistic not in parts[statistic.family].measured:
+            reasons[statistic] = "the pulsars overlap too little in time"
+            notes.warn(f"no {statistic.name}: {reasons[statistic]}")
+    measured = {s: parts[s.family].measured[s] for s in wanted if s not in reasons}
+    if not measured:
+        raise PtacancelError("These pulsars overlap too little in time to correlate. Add pulsars.")
+    headline = max(measured, key=lambda statistic: statistic.trust)
+    nulls = {}
+    if settings.nulls:
+        forms = {s: parts[s.family].forms[s] for s in measured}
+        sampler = NullSampler(array, columns, forms, settings.seed)
+        nulls = null_snrs(sampler, measured, settings.nulls, workspace)
+    without = None
+    if settings.leave_one_out:
+        without = snr_without_each(array, background, headline, workspace, notes)
+    draws = noise_draws(prepared, settings, workspace, list(measured), notes)
+    return XcorrResult(
+        array_record(prepared, settings, ("statistics", "xcorr"), notes, files=[settings.chain]),
+        prepared.treatment,
+        prepared.grid,
+        prepared.release.names,
+        background,
+        None if prepared.assumed else prepared.amplitude_fit,
+        measured,
+        reasons,
+        headline,
+        Multipoles({n: (pairs.fit([n]) or {}).get(n) for n in PATTERNS}, pairs.fit(PATTERNS)),
+        {family: part.binned for family, part in parts.items() if part.binned},
+        nulls,
+        without,
+        draws,
+    )

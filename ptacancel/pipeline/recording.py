@@ -1,0 +1,106 @@
+"""The record that a result ends with: its array, its notes and its provenance."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ptacancel.array.grid import Grid
+from ptacancel.core.constants import DAY
+from ptacancel.core.errors import Notes
+from ptacancel.core.version import __version__
+from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.recipes import Findings
+from ptacancel.pipeline.release import Release, hashed
+from ptacancel.pipeline.settings import Settings, recorded_settings
+from ptacancel.results.record import ArrayFacts, Provenance, Record
+from ptacancel.timing.finding.cached import library_versions
+from ptacancel.timing.finding.entry import Entry
+
+
+def record(
+    settings: Settings,
+    groups: tuple[str, ...],
+    notes: Notes,
+    *,
+    release: Release | None = None,
+    findings: Mapping[str, Findings] | None = None,
+    files: Iterable[Path | None] = (),
+    resolved: Mapping[str, Any] | None = None,
+) -> Record:
+    """`groups` are those of the settings that the job used, and `notes` and `files` its own.
+
+    `resolved` holds the values that the job chose for settings that were left open.
+    """
+    entries, findings = release.entries if release else [], findings or {}
+    used, read, array = recorded_settings(settings, groups), hashed(files), None
+    if release:
+        used |= {"ephem": release.ephemeris, "clock": release.timescale}
+        notes, read = release.notes + notes, {**release.noise_files, **read}
+        n_toas = sum(entry.n_toas for entry in entries)
+        array = ArrayFacts(
+            release.names, n_toas, release.span, release.ephemeris, release.timescale
+        )
+    by_pulsar = {e.name: e.notes + findings.get(e.name, Findings()).notes for e in entries}
+    used |= resolved or {}
+    return Record(
+        array,
+        {name: own.clipped for name, own in findings.items()} if settings.clip else None,
+        (*notes.warnings, *_grouped(by_pulsar, "warnings")),
+        (*notes.adaptations, *_grouped(by_pulsar, "adaptations")),
+        Provenance(
+            __version__, library_versions(), settings.seed, used, input_hashes(entries, read)
+        ),
+        (*read, *(path for e in entries for path in (e.source.path, e.source.tim) if path)),
+    )
+
+
+def array_record(
+    prepared: PreparedArray,
+    settings: Settings,
+    groups: tuple[str, ...],
+    notes: Notes | None = None,
+    *,
+    grid: Grid | None = None,
+    findings: Mapping[str, Findings] | None = None,
+    files: Iterable[Path | None] = (),
+) -> Record:
+    """For a job on a prepared array. `grid` and `findings` replace the array's own."""
+    shared = Notes()
+    if settings.resampler == "direct" and {"band", "xcorr"} & set(groups):
+        shared.adapt(
+            "--resampler direct serves combine and reconstruct; the rest use least squares"
+        )
+    return record(
+        settings,
+        ("data", *groups),
+        (notes or Notes()) + shared,
+        release=prepared.release,
+        findings=findings or prepared.findings,
+        files=files,
+        resolved={"grid_step": (grid or prepared.grid).step / DAY},
+    )
+
+
+def input_hashes(entries: Iterable[Entry], files: Mapping[Path, str]) -> dict[str, str]:
+    """By file name, so that moving the data changes no output."""
+    hashes = {path.name: digest for path, digest in files.items()}
+    if len(hashes) < len(files):  # equal names in different folders
+        hashes = {f"{i}/{path.name}": digest for i, (path, digest) in enumerate(files.items())}
+    for entry in entries:
+        for name, digest in entry.hashes.items():
+            hashes[name if hashes.get(name, digest) == digest else f"{entry.name}/{name}"] = digest
+    return dict(sorted(hashes.items()))
+
+
+def _grouped(notes: Mapping[str, Notes], kind: str) -> list[str]:
+    """Each text once, with the pulsars that it concerns."""
+    concerned = defaultdict(list)
+    for name, own in notes.items():
+        for text in getattr(own, kind):
+            concerned[text].append(name)
+    everyone = f"all {len(notes)} pulsars"
+    return [
+        f"{everyone if len(names) == len(notes) > 3 else ', '.join(names)}: {text}"
+        for text, names in concerned.items()
+    ]

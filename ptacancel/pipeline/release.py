@@ -1,0 +1,95 @@
+"""A data release as read: its pulsars, their references and noise, and the files behind them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ptacancel.core.constants import DAY
+from ptacancel.core.errors import Notes
+from ptacancel.noise.files import noise_files, read_noise
+from ptacancel.pipeline.reading import select_inputs, time_inputs
+from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.settings import Settings, only
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.running.cache import file_digest
+from ptacancel.running.executor import raise_failures
+from ptacancel.timing.finding.entry import Entry
+from ptacancel.timing.finding.roster import check_clock_coverage, common_reference, distinct_pulsars
+from ptacancel.timing.references.files import ephemeris_name, require_timescale
+
+
+@dataclass(frozen=True)
+class Release:
+    recipes: tuple[Recipe, ...]  # in the order of the pulsars' names
+    all_names: tuple[str, ...]  # those left out too
+    ephemeris: str | None
+    timescale: str | None
+    start: float
+    end: float
+    notes: Notes  # on the array as a whole
+    noise_files: Mapping[Path, str]  # with the hash of each
+
+    @property
+    def entries(self) -> list[Entry]:
+        return [recipe.entry for recipe in self.recipes]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(entry.name for entry in self.entries)
+
+    @property
+    def directions(self) -> np.ndarray:
+        return np.array([entry.direction for entry in self.entries])
+
+    @property
+    def span(self) -> float:
+        return self.recipes[0].array_span
+
+
+def read_release(settings: Settings, workspace: Workspace) -> Release:
+    notes = Notes()
+    selection = select_inputs(settings, notes)
+    entries, failures = time_inputs(settings, selection, workspace)
+    raise_failures(list(failures.values()))
+    entries = distinct_pulsars(entries, notes)
+    references = shared_references(settings, entries, notes)
+    check_clock_coverage(entries, settings.allow_clock_extrapolation, notes)
+    return with_noise(settings, entries, selection.all_names, references, notes)
+
+
+def shared_references(
+    settings: Settings, entries: Sequence[Entry], notes: Notes
+) -> tuple[str | None, str | None]:
+    """The one ephemeris and one timescale that all the pulsars must be timed against."""
+    ephemeris, timescale = only(settings.ephem, "--ephem"), only(settings.clock, "--clock")
+    return (
+        common_reference(entries, "ephemeris", ephemeris and ephemeris_name(ephemeris), notes),
+        common_reference(entries, "timescale", timescale and require_timescale(timescale), notes),
+    )
+
+
+def with_noise(
+    settings: Settings,
+    entries: Sequence[Entry],
+    all_names: Sequence[str],
+    references: tuple[str | None, str | None],
+    notes: Notes,
+) -> Release:
+    files = noise_files(settings.noise)
+    values = read_noise(files, all_names, notes)
+    for entry in entries:
+        if files and entry.name not in values:
+            notes.warn(f"--noise has no keys for {entry.name}, which keeps its own noise")
+    start, end = min(entry.start for entry in entries), max(entry.end for entry in entries)
+    span, units = max(end - start, DAY), settings.dm_units
+    recipes = tuple(
+        Recipe(entry, span, values.get(entry.name), dm_units=units, clip=settings.clip)
+        for entry in entries
+    )
+    return Release(recipes, tuple(all_names), *references, start, end, notes, hashed(files))
+
+
+def hashed(paths: Iterable[Path | None]) -> dict[Path, str]:
+    return {path: file_digest(path) for path in paths if path}

@@ -1,0 +1,43 @@
+"""Hand each job its input, which is read and prepared once."""
+
+import importlib
+from functools import cached_property
+
+from ptacancel.pipeline.prepared import PreparedArray, prepare
+from ptacancel.pipeline.release import Release, read_release
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+from ptacancel.results.record import Found
+from ptacancel.timing.formats.positions import TABLE_SUFFIXES
+
+# What each job takes before the settings and the workspace. The rest take only those two.
+_ON_THE_ARRAY = {"run", "kernel", "combine", "reconstruct", "sensitivity", "xcorr_snr", "search"}
+_ON_THE_RELEASE = {"ingest", "fit_noise"}
+
+
+class Runner:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.workspace = Workspace(settings)
+
+    @cached_property
+    def release(self) -> Release:
+        return read_release(self.settings, self.workspace)
+
+    @cached_property
+    def prepared(self) -> PreparedArray:
+        return prepare(self.release, self.settings, self.workspace)
+
+    def do(self, name: str) -> Found:
+        """A job is the function `name` in the module `name` of `ptacancel.pipeline.jobs`."""
+        settings, workspace = self.settings, self.workspace
+        module = importlib.import_module(f"ptacancel.pipeline.jobs.{name}")
+        if name == "kernel" and any(p.suffix.lower() in TABLE_SUFFIXES for p in settings.inputs):
+            name = "kernel_of_table"
+        job = getattr(module, name)
+        with workspace.running():
+            if name in _ON_THE_ARRAY:
+                return job(self.prepared, settings, workspace)
+            if name in _ON_THE_RELEASE:
+                return job(self.release, settings, workspace)
+            return job(settings, workspace)

@@ -1,0 +1,1 @@
+"""What jobs return: typed, immutable, and with no file format or wording in it."""

@@ -1,0 +1,114 @@
+"""The cross-correlation statistics, alone and across references."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.analysis.correlation.amplitude import AmplitudeFit
+from ptacancel.analysis.correlation.binned import Binned
+from ptacancel.analysis.correlation.measurement import Measured
+from ptacancel.analysis.correlation.quadratic import Estimate
+from ptacancel.array.grid import Grid
+from ptacancel.core.statistics import STANDARD, Family, Statistic
+from ptacancel.core.treatment import Treatment
+from ptacancel.noise.model import Spectrum
+from ptacancel.results.record import Found
+
+
+@dataclass(frozen=True)
+class NoiseDraws:
+    rows: np.ndarray  # of the chain, from zero
+    estimates: Mapping[Statistic, tuple[Estimate, ...]]
+
+    def values(self, statistic: Statistic, key: str) -> np.ndarray:
+        return np.array([getattr(each, key) for each in self.estimates[statistic]])
+
+
+@dataclass(frozen=True)
+class Multipoles:
+    """Fits of patterns to the uncancelled pairs; None where the pairs cannot tell them apart."""
+
+    single: Mapping[str, Estimate | None]
+    joint: Mapping[str, Estimate] | None
+
+
+@dataclass(frozen=True)
+class XcorrResult(Found):
+    treatment: Treatment
+    grid: Grid
+    names: tuple[str, ...]
+    background: Spectrum  # the common process in the noise
+    fit: AmplitudeFit | None  # None where the user gave its amplitude
+    measured: Mapping[Statistic, Measured]
+    unavailable: Mapping[Statistic, str]  # why each of the others is missing
+    headline: Statistic
+    multipoles: Multipoles
+    binned: Mapping[Family, Binned]
+    nulls: Mapping[Statistic, Mapping[str, np.ndarray]]  # S/N of each draw, by kind of null
+    snr_without: np.ndarray | None  # the headline's, with each pulsar left out
+    noise_draws: NoiseDraws | None
+
+    @property
+    def prices(self) -> dict[Statistic, float]:
+        """How much each cancelling statistic's sigma exceeds the standard one's."""
+        if STANDARD not in self.measured:
+            return {}
+        standard = self.measured[STANDARD].sigma
+        return {s: each.sigma / standard for s, each in self.measured.items() if s.cancels}
+
+    @property
+    def accuracy_ratio(self) -> float | None:
+        """The standard statistic's rms error, with its bias, over the headline's.
+
+        The bias is the gap between the two estimates, less the gap that noise alone would open.
+        """
+        if self.headline not in self.prices:
+            return None
+        standard, cancelled = self.measured[STANDARD], self.measured[self.headline]
+        price, variance = self.prices[self.headline], cancelled.sigma_with_signal**2
+        bias2 = max((standard.amp2 - cancelled.amp2) ** 2 - variance * (1 - price**-2), 0)
+        return (price**-2 + bias2 / variance) ** 0.5
+
+    @property
+    def influence(self) -> dict[str, float]:
+        if self.snr_without is None:
+            return {}
+        changes = self.measured[self.headline].snr - self.snr_without
+        return dict(zip(self.names, changes.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One series of a run less the first run's, beside the published difference, in seconds."""
+
+    measured: np.ndarray
+    published: np.ndarray
+
+    @property
+    def correlation(self) -> float | None:
+        ours, theirs = np.nan_to_num(self.measured), np.nan_to_num(self.published)
+        scale = np.linalg.norm(ours) * np.linalg.norm(theirs)
+        return float(ours @ theirs / scale) if scale else None
+
+
+@dataclass(frozen=True)
+class ComparedRun:
+    ephemeris: str | None
+    timescale: str | None
+    estimates: Mapping[Statistic, Estimate]
+    differences: Mapping[str, Difference]  # by series; empty for the first run
+
+
+@dataclass(frozen=True)
+class CompareResult(Found):
+    grid: Grid
+    background: Spectrum
+    runs: tuple[ComparedRun, ...]
+
+    @property
+    def snr_ranges(self) -> dict[Statistic, float]:
+        return {
+            statistic: float(np.ptp([run.estimates[statistic].snr for run in self.runs]))
+            for statistic in self.runs[0].estimates
+        }

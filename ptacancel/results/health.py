@@ -1,0 +1,50 @@
+"""The state of each pulsar, and the whole run that reports it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ptacancel.analysis.health import Fit
+from ptacancel.results.correlation import XcorrResult
+from ptacancel.results.frequency import SensitivityResult
+from ptacancel.results.record import Found, Outlier
+from ptacancel.results.series import CombineResult, ReconstructResult
+
+
+@dataclass(frozen=True)
+class PulsarHealth:
+    name: str
+    n_toas: int
+    wrms: float  # s, after a fit weighted by the raw errors
+    outliers: tuple[Outlier, ...]
+    fit: Fit
+    start: float
+    end: float
+    days: np.ndarray  # the time of each day of observing
+    phase_connected: bool | None
+    clock_coverage: tuple[Mapping[str, Any], ...]
+    warnings: tuple[str, ...]
+    adaptations: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Fault:
+    file: str | None
+    message: str
+
+
+@dataclass(frozen=True)
+class CheckResult(Found):
+    faults: tuple[Fault, ...]
+    pulsars: tuple[PulsarHealth, ...]
+
+
+@dataclass(frozen=True)
+class RunResult(Found):
+    combine: CombineResult
+    reconstruct: ReconstructResult
+    sensitivity: SensitivityResult
+    xcorr: XcorrResult
+    pulsars: tuple[PulsarHealth, ...]

@@ -1,0 +1,44 @@
+"""Results of the commands that make inputs for other commands."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from ptacancel.results.record import Found
+
+
+@dataclass(frozen=True)
+class IngestResult(Found):
+    files: tuple[str, ...]
+    contents: Callable[[], Iterator[bytes]]  # made as they are written, to save memory
+    n_toas: int
+
+
+@dataclass(frozen=True)
+class NoiseFitResult(Found):
+    n_pulsars: int
+    values: Mapping[str, float]
+    errors: Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class FetchResult(Found):
+    files: Mapping[str, Path]
+
+
+@dataclass(frozen=True)
+class InitResult(Found):
+    target: Path
+    text: str
+
+
+@dataclass(frozen=True)
+class SimulateResult(Found):
+    names: tuple[str, ...]
+    years: float
+    files: tuple[tuple[str, bytes], ...]
+    mjd: np.ndarray
+    common: np.ndarray  # (dates, series)
+    parts: tuple[Mapping[str, np.ndarray], ...]  # each pulsar's injected terms, unless too many

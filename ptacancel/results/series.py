@@ -1,0 +1,93 @@
+"""The kernel, and series on the grid."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.analysis.combinations import Combination
+from ptacancel.analysis.reconstruction import Reconstruction
+from ptacancel.analysis.significance import ChiSquared
+from ptacancel.array.grid import Grid
+from ptacancel.core.treatment import Treatment
+from ptacancel.noise.model import Spectrum
+from ptacancel.results.record import Found
+
+
+@dataclass(frozen=True)
+class KernelResult(Found):
+    basis: str
+    names: tuple[str, ...]
+    directions: np.ndarray
+    weights: np.ndarray  # (pulsars, combinations)
+    rank: int
+    condition_number: float
+    sky_condition_number: float
+    hd_responses: np.ndarray  # each combination's background power, over one pulsar's
+    disjoint_pairs: np.ndarray  # (pairs, 2), counted from 0
+
+
+@dataclass(frozen=True)
+class CleanedPulsar:
+    """A row for each TOA. Residuals and corrections are after the timing fit, in seconds."""
+
+    name: str
+    mjd: np.ndarray
+    radio_frequencies: np.ndarray
+    residuals: np.ndarray
+    corrections: np.ndarray
+    errors: np.ndarray
+
+
+@dataclass(frozen=True)
+class CombineResult(Found):
+    kernel: KernelResult
+    resampler: str
+    grid: Grid
+    combinations: Mapping[str, Combination]
+    max_leakage: float
+    joint_covariance: np.ndarray | None
+    cleaned: tuple[CleanedPulsar, ...]
+
+
+@dataclass(frozen=True)
+class PlanetMasses:
+    """True less assumed masses, in solar masses, fitted together."""
+
+    values: Mapping[str, float]
+    errors: Mapping[str, float]
+    misfit: ChiSquared
+
+
+@dataclass(frozen=True)
+class ErrorSpectra:
+    frequencies: np.ndarray
+    measured: np.ndarray  # (series, frequencies), s^3
+    noise: np.ndarray
+
+
+@dataclass(frozen=True)
+class ReconstructResult(Found):
+    treatment: Treatment
+    resampler: str
+    grid: Grid
+    series: Reconstruction
+    significance: Mapping[str, ChiSquared]  # by error
+    planets: PlanetMasses | None
+    spectra: ErrorSpectra
+    background: Spectrum | None  # the one in the error bars
+    background_was_given: bool
+    background_was_sought: bool
+    cleaned: tuple[CleanedPulsar, ...]
+
+    @property
+    def rms(self) -> dict[str, float]:
+        return self._by_series(self.series.values)
+
+    @property
+    def rms_error(self) -> dict[str, float]:
+        return self._by_series(self.series.errors)
+
+    def _by_series(self, values: np.ndarray) -> dict[str, float]:
+        rms = np.sqrt(np.nanmean(values**2, axis=1))
+        return dict(zip(self.treatment.series, rms.tolist(), strict=True))
