@@ -82,7 +82,7 @@ def ingest(scratch: Path) -> None:
     )
     found = json.loads(stock.output)
     report("stock PINT, CPU", found["cpu"], "s")
-    report("ptacancel, CPU", runs[1].cpu, "s", found["cpu"] / 3)
+    report("ptacancel, CPU", runs[1].cpu, "s", found["cpu"] / 10)
     for jobs, run in runs.items():
         report(f"ptacancel --jobs {jobs}, wall", run.wall, "s")
     report("largest difference of residuals", 1e9 * found["largest_difference"], "ns", 0.1)

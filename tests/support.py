@@ -49,7 +49,7 @@ def write_array(pulsars, folder):
 
 def runner_of(*inputs, config=None, **options):
     """The release and the prepared array that `Analysis` with these arguments works on."""
-    return Runner(resolve_settings(config, {"jobs": 1, "inputs": inputs, **options}))
+    return Runner(resolve_settings(config, {"jobs": 1, "inputs": inputs or None, **options}))
 
 
 def turned(array, rng):

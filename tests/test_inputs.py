@@ -46,8 +46,8 @@ def test_strays_are_reported_and_ambiguity_is_refused(tmp_path):
     found, warnings = pairs(tmp_path, "a.par", "a.tim", "new.par", "old.tim")
     assert found == {"a.par": "a.tim"} and "new.par" in warnings[0] and "old.tim" in warnings[1]
     with pytest.raises(PtacancelError, match="several tim files"):
-        pairs(tmp_path, "b.par", "b.nb.tim", "b.wb.tim")
-    assert pairs(tmp_path, inputs=["b.par", "b.wb.tim"])[0] == {"b.par": "b.wb.tim"}
+        pairs(tmp_path, "b.par", "b.v1.tim", "b.v2.tim")
+    assert pairs(tmp_path, inputs=["b.par", "b.v2.tim"])[0] == {"b.par": "b.v2.tim"}
 
 
 def test_pickles_are_refused(tmp_path):

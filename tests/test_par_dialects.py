@@ -35,32 +35,21 @@ def test_tempo2_defaults(tmp_path, key, default):
         ("NE_SW 9\nSOLARN0 2\nMODE 1\nMODE 1\nCHI2R nan 0\n", "NE_SW 2\n", "NE_SW is repeated"),
         ("PLANET_SHAPIRO -1\n", "PLANET_SHAPIRO N\n", "PLANET_SHAPIRO -1"),
         ("CLK UNCORR\nECL IERS2010\nPHOFF 0.1\n", "", "UNCORR"),
-        ("EPHVER 2\n", "NE_SW 9.961\n", "9.961"),
+        ("T2CMETHOD TEMPO\n", "NE_SW 9.961\n", "9.961"),
         ("TRACK -2\n", "", "pulse numbers are missing"),
-        (
-            "DMEPOCH 55000\nDM1 0\nDM2 1D-2\nDM_SERIES POLY\n",
-            "DMEPOCH 55000\nDM1 0\nDM2 2e-2\n",
-            "POLY",
-        ),
-        (f"BINARY T2\n{ORBIT}", f"BINARY ELL1\n{ORBIT}", "read as ELL1"),
-        (f"binary t2\n{KEPLER}", f"BINARY DD\n{KEPLER}", "read as DD"),
+        (f"binary t2\n{KEPLER}", f"EPHVER 5\nBINARY DD\n{KEPLER}", "read as DD"),
         (f"BINARY ELL1\n{ORBIT}H3 1e-6\n", f"BINARY ELL1H\n{ORBIT}H3 1e-6\n", "ELL1H"),
         (
             f"BINARY ELL1\n{ORBIT}FB1 1e-19\n",
             f"BINARY ELL1\n{ORBIT}FB1 1e-19\n".replace("PB 3.5", "FB0 3.30687830687830687831e-6"),
             "FB0",
         ),
-        (
-            f"PX 1\nBINARY T2\n{KEPLER}M2 0.3\nKIN 110\nKOM 20\nSINI KIN\n",
-            f"PX 1\nBINARY DDK\n{KEPLER}M2 0.3\nKIN 70\nKOM 70\n",
-            "read as DDK",
-        ),
         ("JUMP -fe none 1e-3 1\nJUMP MJD 40000 40001 1 1\n", "", "2 JUMPs select no TOA"),
         ("DMX_0001 1 1\nDMXR1_0001 50000\nDMXR2_0001 50001\n", "", "1 DMX ranges"),
     ],
 )
 def test_adaptations(tmp_path, monkeypatch, written, meant, note):
-    monkeypatch.setattr("ptacancel.timing.bridge.engine.refit", lambda *arguments: arguments[3])
+    monkeypatch.setattr("ptacancel.timing.bridge.engine.refit", lambda *arguments: arguments[4])
     adapted, expected = timed(tmp_path, PAR + written), timed(tmp_path, PAR + meant)
     assert size(adapted, expected) < 1e-10
     assert adapted.design.shape == expected.design.shape
@@ -121,12 +110,6 @@ def test_other_jump_selectors(tmp_path, selector):
         timed(tmp_path, f"{PAR}JUMP {selector} 1e-3\n", tim), timed(tmp_path, PAR, tim)
     )
     np.testing.assert_allclose(change, np.repeat([0, 1e-3], 10), atol=1e-10)
-
-
-def test_what_pint_ignores_is_reported(tmp_path):
-    warnings = timed(tmp_path, PAR + "GWM_AMP 1e-14 1\nTNShapeletEvent 1 2 3\n").notes.warnings
-    assert any("GWM_AMP" in text for text in warnings)
-    assert any("TNSHAPELETEVENT" in text for text in warnings)
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_config_and_noise(tmp_path, way):
 )
 def test_position_tables(tmp_path, text):
     (tmp_path / "sky.csv").write_text(text)
-    names, directions = read_positions(tmp_path / "sky.csv")
+    names, directions = read_positions(tmp_path / "sky.csv", Notes())
     assert names == ["A"]
     np.testing.assert_allclose(directions[0], unit_vectors(*np.radians([69.3, -0.25])), atol=1e-12)
 
@@ -88,7 +88,7 @@ def test_position_tables(tmp_path, text):
 def test_bad_position_tables(tmp_path, text, words):
     (tmp_path / "sky.csv").write_text(text)
     with pytest.raises(PtacancelError, match=words):
-        read_positions(tmp_path / "sky.csv")
+        read_positions(tmp_path / "sky.csv", Notes())
 
 
 @pytest.mark.parametrize(

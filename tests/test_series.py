@@ -178,6 +178,8 @@ def test_reconstruction_recovers_the_errors_and_pint_reads_the_clock(cli, tmp_pa
     np.testing.assert_allclose(
         clock.evaluate(dates).to_value("s"), -table["clock"][valid], atol=1e-12
     )
+    times = np.concatenate([pulsar.toas for pulsar in draw_all(truth)]) / DAY
+    assert clock.time.mjd[0] < times.min() and times.max() < clock.time.mjd[-1]
     cleaned = Table.read(f"out/cleaned/{truth.names[0]}.ecsv")
     assert rms(cleaned["cleaned"]) < 0.05 * rms(cleaned["residual"])
 

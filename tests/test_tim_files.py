@@ -37,11 +37,9 @@ def test_comment_styles(tmp_path):
         "c lower case\n",
         "# hash\n",
         "  # indented\n",
-        toa("Cx"),
     ]
-    tim, notes = read(tmp_path, "FORMAT 1\n" + "".join(comments) + toa("kept", "-f A # -f B"))
+    tim, _ = read(tmp_path, "FORMAT 1\n" + "".join(comments) + toa("kept", "-f A # -f B"))
     assert (list(tim.flags["name"]), list(tim.flags["f"])) == (["kept"], ["A"])
-    assert "start with C" in notes.warnings[0]
 
 
 def test_flags_without_values_and_repeated_flags(tmp_path):

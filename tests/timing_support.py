@@ -47,7 +47,7 @@ def write_pair(folder, par=PAR, tim=None):
 
 
 def timed(folder, par=PAR, tim=None, ephemeris="DE440", timescale=TAI):
-    files = ReferenceFiles(folder, offline=True)
+    files = ReferenceFiles((folder,), offline=True)
     pair = write_pair(folder, par, tim)
     return time_pulsar(*pair, files.ephemeris(ephemeris), timescale, files).pulsar
 
@@ -74,7 +74,7 @@ def write_clocks(folder, last=60000, parkes=2e-6):
 @contextlib.contextmanager
 def stock_pint(clock_dir):
     """Only PINT's search for clock files, which needs a network, is replaced."""
-    files = ReferenceFiles(clock_dir, offline=True)
+    files = ReferenceFiles((clock_dir,), offline=True)
 
     def find(name, format, bogus_last_correction=False, **_):
         path = files.clock_file(name)

@@ -11,6 +11,9 @@ PARSEC = KILOPARSEC / 1e3
 ASTRONOMICAL_UNIT = 499.00478384  # light-seconds
 SPEED_OF_LIGHT = 299792.458  # km/s
 DISPERSION_CONSTANT = 1 / 2.41e-4  # s MHz^2 cm^3 / pc, the value that timing programs fix
+TCB_RATE = 1.550519768e-8  # TCB runs faster than TDB by this part
+TCB_ORIGIN = 43144.0003725  # the MJD from which that counts
+TDB_AT_ORIGIN = -65.564518e-6  # TDB less TCB then, s
 REFERENCE_FREQUENCY = 1400.0  # MHz, where chromatic amplitudes are quoted
 
 MAX_TIM_BYTES = 1_000_000_000

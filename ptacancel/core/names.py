@@ -1,12 +1,14 @@
-"""Pulsar names: their B and J forms, and their use in file names."""
+"""Pulsar names in their B and J forms, and what file names say."""
 
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import numpy as np
 
 _NAME = re.compile(r"([BJ]?)(\d\d)(\d\d)([+-])(\d\d)(\d\d|\d)?([A-Z]*)")
+_TOA_KIND = re.compile(r"(?:^|[._-])(nb|wb|narrowband|wideband)(?:$|[._-])", re.IGNORECASE)
 
 
 def file_stems(names: Iterable[str]) -> list[str]:
@@ -16,6 +18,22 @@ def file_stems(names: Iterable[str]) -> list[str]:
         stem = re.sub(r"[^A-Za-z0-9+_-]", "_", name)[:100].lstrip("-")
         stems.append(stem if stem == name else f"{stem}_{zlib.crc32(name.encode()):08x}")
     return stems
+
+
+def toa_kind(path: Path) -> str | None:
+    """'narrowband' or 'wideband', if the file's name or its folders' say."""
+    for part in (path.name, *path.parent.parts[:-3:-1]):
+        if found := _TOA_KIND.search(part):
+            return "wideband" if found[1].lower().startswith("w") else "narrowband"
+    return None
+
+
+def of_kind(paths: Sequence[Path], kind: str | None) -> list[Path]:
+    """Where only one kind is marked as such, the files with no mark are the other."""
+    kinds = [toa_kind(path) for path in paths]
+    unwanted = {None} if {"wideband", None} == set(kinds) and kind == "wideband" else set()
+    wanted = {kind, None} - unwanted
+    return [path for path, own in zip(paths, kinds, strict=True) if not kind or own in wanted]
 
 
 def matching_names(wanted: str, names: Iterable[str]) -> list[str]:

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from ptacancel.core.constants import (
-    ASTRONOMICAL_UNIT,
     DAY,
     DISPERSION_CONSTANT,
-    PARSEC,
     REFERENCE_FREQUENCY,
 )
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.fourier import harmonics
 from ptacancel.core.pulsar import EARTH, Pulsar
+from ptacancel.core.solar_wind import wind_delay
 from ptacancel.noise.labels import PPTA_ECORR_LABEL, label_mask
 from ptacancel.noise.model import (
     DEFAULT_COMPONENTS,
@@ -26,11 +25,12 @@ from ptacancel.noise.model import (
     Spectrum,
     chromatic_weights,
 )
-from ptacancel.noise.terms import Terms, parse_terms, term_identity
+from ptacancel.noise.terms import Terms, is_dip, parse_terms, term_identity
+from ptacancel.noise.white import epoch_numbers
 
 # TempoNest quotes the spectrum of the DM itself and has no 12 pi^2: a factor of 0.02304.
 TEMPONEST_DM_FACTOR = math.sqrt(12) * math.pi * DISPERSION_CONSTANT / REFERENCE_FREQUENCY**2
-_EPTA_KEYS = {"", "red_components", "dm_gp_components", "chrom_components"}
+_EPTA_KEYS = {"red_components", "dm_gp_components", "chrom_components"}
 # PPTA DR3's noise files give no component counts; its analysis fixed each shortest period (days).
 _PPTA_PERIODS = {
     "red_noise": 240, "chrom_gp": 240, "dm_gp": 60, "sw_gp": 60, "band_noise": 60,
@@ -39,21 +39,25 @@ _PPTA_PERIODS = {
 
 
 def with_dm_units(values: Mapping[str, Any], dm_units: str) -> dict[str, Any]:
-    """The dictionary, with the units of its DM amplitude stated in it if they are in doubt."""
-    from_epta = dm_units == "auto" and values.keys() >= _EPTA_KEYS
-    if from_epta or dm_units == "temponest":
-        return {"dm_gp_temponest": 1, **values}
+    """The dictionary, with the units of its DM amplitude stated in it if they are in doubt.
+
+    EPTA's scattering amplitudes are in enterprise's units, as the likelihood of J1600-3053 shows.
+    """
+    from_epta = values.keys() >= _EPTA_KEYS or any(
+        key.startswith(("cn_", "expd-")) for key in values
+    )
     if dm_units == "enterprise":
         return {**values, "dm_gp_temponest": 0}
-    return dict(values)
+    return {**({"dm_gp_temponest": 1} if from_epta or dm_units == "temponest" else {}), **values}
 
 
 def in_enterprise_units(values: Mapping[str, Any]) -> dict[str, Any]:
-    """The dictionary with its DM amplitude converted, for programs that know no other units."""
+    """The dictionary with its amplitudes converted, for programs that know no other units."""
     converted = dict(values)
     for key, value in values.items():
-        if term_identity(key) == ("log10_a", "dm_gp") and values.get("dm_gp_temponest"):
-            converted |= {key: float(value) + math.log10(TEMPONEST_DM_FACTOR), "dm_gp_temponest": 0}
+        kind, process = term_identity(key)
+        if kind == "log10_a" and values.get(flag := f"{process}_temponest"):
+            converted |= {key: float(value) + math.log10(TEMPONEST_DM_FACTOR), flag: 0}
     return converted
 
 
@@ -69,9 +73,14 @@ def build_noise(
         notes.adapt("the noise file follows PPTA DR3, whose bands and component counts are used")
     builder = _Builder(pulsar, terms, array_span, ppta, notes)
     jitter = [Jitter(builder.mask(key, "ECORR"), 10**value) for key, value in terms.ecorr.items()]
-    processes = [builder.process(name) for name in terms.processes if not name.startswith("dmexp")]
+    processes = [builder.process(name) for name in terms.processes if not is_dip(name)]
+    variances = builder.variances()
+    for term in jitter if terms.lone_ecorr else ():
+        epochs = epoch_numbers(pulsar.toas[term.mask])
+        variances[term.mask] += term.rms**2 * (np.bincount(epochs)[epochs] == 1)
+        notes.adapt("a TOA that is alone in its epoch has ECORR too, as in tempo2")
     return NoiseModel(
-        builder.variances(),
+        variances,
         tuple(term for term in jitter if term.mask.any()),
         tuple(filter(None, processes)),
         builder.delays(),
@@ -127,9 +136,12 @@ class _Builder:
             self.notes.adapt(
                 "the red-noise gamma is negative, which is tempo's sign; it is flipped"
             )
-        if name == "dm_gp" and values.get("temponest"):
+        if values.get("temponest"):
             amplitude += math.log10(TEMPONEST_DM_FACTOR)
-            self.notes.adapt("the DM amplitude is in TempoNest's units (x 0.02304); see --dm-units")
+            kind = "DM" if name == "dm_gp" else name
+            self.notes.adapt(
+                f"the {kind} amplitude is in TempoNest's units (x 0.02304); see --dm-units"
+            )
         frequencies = self._frequencies(family, values, weights)
         if len(frequencies) == 0:
             self.notes.warn(f"{name} has no Fourier components and is left out")
@@ -170,11 +182,7 @@ class _Builder:
         if earth is None or pulsar.sun is None or not np.isfinite(earth + pulsar.sun).all():
             self.notes.warn("the solar wind is not modelled: the file lacks the Sun or the Earth")
             return np.zeros(len(pulsar.toas))
-        to_sun = pulsar.sun - earth
-        distance = np.linalg.norm(to_sun, axis=1)
-        from_antisun = np.arccos(np.clip(-np.sum(to_sun * pulsar.directions, 1) / distance, -1, 1))
-        dm = ASTRONOMICAL_UNIT**2 / PARSEC / (distance * np.sinc(from_antisun / np.pi))
-        return DISPERSION_CONSTANT * dm / pulsar.radio_frequencies**2
+        return wind_delay(pulsar.sun - earth, pulsar.directions, pulsar.radio_frequencies)
 
     def delays(self) -> np.ndarray:
         total = np.zeros(len(self.pulsar.toas))
@@ -184,7 +192,7 @@ class _Builder:
             if in_par := self.pulsar.model.get("solar_wind_density"):
                 self.notes.warn(f"n_earth adds to the par file's NE_SW of {in_par:.2f}")
         for name, values in self.terms.processes.items():
-            if name.startswith("dmexp"):
+            if is_dip(name):
                 total += self._dip(name, values)
         return total
 

@@ -5,27 +5,47 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from ptacancel.core.delimited import split_rows
 from ptacancel.core.errors import Notes, PtacancelError, listing
-from ptacancel.core.names import matching_names
+from ptacancel.core.names import matching_names, of_kind
 from ptacancel.core.structured import read_json
-from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
+from ptacancel.core.text import parse_number, read_text
+from ptacancel.noise.terms import merged, own_keys, parse_terms, warn_of_repeats
 
 _PULSAR_LIKE = re.compile(r"[BJ]?\d{4}[+-]\d+[A-Za-z]*", re.IGNORECASE)
+_NOISE_FILE = re.compile(r"[^.].*(\.json|noise\.txt)", re.IGNORECASE)
+# EPTA gives each process's number of harmonics in a file of its own, by pulsar.
+_COUNTS = {
+    "red_dict.json": "red_components",
+    "dm_dict.json": "dm_gp_components",
+    "chrom_dict.json": "chrom_components",
+}
+# The keys of NANOGrav's text files; a backend's name follows the first four.
+_TEXT_KEYS = {
+    "efac": "efac", "equad": "log10_equad", "jitter_q": "log10_ecorr", "ecorr": "log10_ecorr",
+    "rn-amplitude": "red_noise_log10_A", "rn-spectral-index": "red_noise_gamma",
+    "dm-amplitude": "dm_gp_log10_A", "dm-spectral-index": "dm_gp_gamma",
+}  # fmt: skip
 _NOT_NOISE = re.compile(
     r"format_version|nmodel|(ln|log)_?(post|like|prior)\w*|\w*accept\w*", re.IGNORECASE
 )
 
 
-def noise_files(paths: Sequence[Path]) -> list[Path]:
+def noise_files(paths: Sequence[Path], toas: str | None = None) -> list[Path]:
+    """`toas` is the kind of TOAs, for a folder that has the noise of both."""
     files = []
     for path in paths:
-        found = [path]
         if path.is_dir():
-            found = sorted(p for p in path.iterdir() if p.suffix.lower() == ".json")
-            found = [file for file in found if not file.name.startswith(".")]
-        if not found:
-            raise PtacancelError(f"--noise {path}: holds no .json files. Check the path.")
-        files += found
+            found = sorted(p for p in path.iterdir() if _NOISE_FILE.fullmatch(p.name))
+            found = of_kind(found, toas)
+            if not found:
+                raise PtacancelError(
+                    f"--noise {path}: holds no .json or _noise.txt files. Check the path."
+                )
+        else:  # EPTA's files mean little without the counts beside them
+            beside = _COUNTS if path.name.endswith("_noise.json") else ()
+            found = [path, *(p for name in beside if (p := path.with_name(name)).is_file())]
+        files += [file for file in found if file.name not in _COUNTS or file not in files]
     return files
 
 
@@ -34,13 +54,20 @@ def read_noise(
 ) -> dict[str, dict[str, Any]]:
     """Each pulsar's values, without its name in the keys. Later files win key by key."""
     values: dict[str, dict[str, Any]] = {}
+    counts: dict[str, dict[str, Any]] = {}
     absent: list[str] = []
     for path in files:
-        content = read_json(path)
+        content = _read_text_file(path) if path.suffix.lower() == ".txt" else read_json(path)
         if not isinstance(content, dict):
             raise PtacancelError(f"{path}: expected a JSON object of noise keys and values.")
         if "provenance" in content:
             notes.adapt(f"{path.name} is a result of ptacancel, not a noise file")
+            continue
+        if term := _COUNTS.get(path.name):
+            by_name = {f"{pulsar}_{term}": count for pulsar, count in content.items()}
+            for name, own in split_by_pulsar(by_name, names, notes)[0].items():
+                counts.setdefault(name, {}).update(own)
+            notes.adapt(f"{path.name} gives numbers of harmonics, as in EPTA's releases")
             continue
         by_pulsar, shared, others = split_by_pulsar(_flattened(content), names, notes)
         absent += others
@@ -51,6 +78,7 @@ def read_noise(
             notes.warn(f"{path.name}: keys of no pulsar are not used: {listing(shared)}")
         for name, own in by_pulsar.items():
             warn_of_repeats(own, notes)
+            _check_values(name, own, path)
             values[name] = merged(values.get(name, {}), own)
     if files and not values:
         raise PtacancelError(
@@ -61,7 +89,38 @@ def read_noise(
         notes.warn(
             f"--noise has keys of pulsars that are not inputs: {listing(sorted(set(absent)))}"
         )
-    return values
+    return {name: merged(counts.get(name, {}), own) for name, own in values.items()}
+
+
+def _check_values(name: str, values: Mapping[str, Any], path: Path) -> None:
+    """Here, where the file is still known."""
+    try:
+        parse_terms(name, values, Notes())
+    except PtacancelError as error:
+        raise PtacancelError(f"{path}: {error}") from error
+
+
+def _read_text_file(path: Path) -> dict[str, Any]:
+    """A key and a value on each line, of the pulsar that the file is named after."""
+    name = re.split(r"[_.]", path.name)[0]
+    content: dict[str, float] = {}
+    for row in (row for row in split_rows(read_text(path), path) if not row.is_comment):
+        cells = row.cells()
+        if len(cells) != 2:
+            raise PtacancelError(
+                f"{row.where}: expected a key and a value, as in 'efac-430_ASP 1.1'."
+            )
+        key, (kind, _, backend) = cells[0], cells[0].partition("-")
+        if key.lower() in _TEXT_KEYS:
+            key = f"{name}_{_TEXT_KEYS[key.lower()]}"
+        elif kind.lower() in _TEXT_KEYS:
+            key = f"{name}_{backend}_{_TEXT_KEYS[kind.lower()]}"
+        elif not _PULSAR_LIKE.match(key):
+            key = f"{name}_{key}"
+        value = parse_number(row.with_decimal_point(cells[1]), row.where)
+        if content.setdefault(key, value) != value:
+            raise PtacancelError(f"{row.where}: '{cells[0]}' is given twice. Keep one.")
+    return content
 
 
 def _flattened(content: Mapping[str, Any]) -> dict[str, Any]:

@@ -21,7 +21,7 @@ def find_outliers(pulsar: Pulsar, noise: NoiseModel, threshold: float) -> dict[i
     that clock errors and gravitational waves make no outliers. One TOA is removed at a time,
     since a large outlier drags its neighbours with it.
     """
-    free = FreeTerms(np.hstack([pulsar.design, _trend(pulsar.toas)]), pulsar.errors)
+    free = FreeTerms(np.hstack([pulsar.design, smooth_trend(pulsar.toas)]), pulsar.errors)
     white = white_noise_of(pulsar.toas, noise)
     precision = Precision(white, free, free.removed_from(noise.factor(pulsar.toas)))
     weighted = precision.apply(free.removed_from((pulsar.residuals - noise.delays)[:, None]))[:, 0]
@@ -48,7 +48,7 @@ def find_outliers(pulsar: Pulsar, noise: NoiseModel, threshold: float) -> dict[i
     return outliers
 
 
-def _trend(toas: np.ndarray) -> np.ndarray:
+def smooth_trend(toas: np.ndarray) -> np.ndarray:
     from scipy.interpolate import BSpline  # slow to import, and most runs clip nothing
 
     days = observing_days(toas)

@@ -8,11 +8,13 @@ import numpy as np
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.selection import Selectable, Selector, split_selector
 from ptacancel.core.text import is_number, parse_number
-from ptacancel.noise.terms import merged, warn_of_repeats
+from ptacancel.noise.terms import LONE_ECORR, checked_number, merged, warn_of_repeats
 
 NoiseLine = tuple[list[str], str]  # its words, and its file and line
 
-_NOISE_KEY = re.compile(r"TN\w+|T2EFAC|T2EQUAD|EFAC|EQUAD|S?ECORR|RNAMP|RNIDX|DMEFAC|DMEQUAD")
+_NOISE_KEY = re.compile(
+    r"(?!TNSHAPELETEVENT)(ADD)?TN\w+|TDSW\w+|ESCORR|T2EFAC|T2EQUAD|EFAC|EQUAD|S?ECORR|RNAMP|RNIDX|DMEFAC|DMEQUAD"
+)
 # Tempo's RNAMP is in microseconds times the root of a year.
 _RNAMP_PER_AMPLITUDE = 86400.0 * 365.24 * 1e6 / (2 * math.pi * math.sqrt(3))
 _WHITE = {
@@ -31,9 +33,19 @@ def is_noise_key(key: str) -> bool:
 
 
 def dictionary_from_par(
-    name: str, lines: list[NoiseLine], toas: Selectable, backends: np.ndarray, notes: Notes
+    name: str,
+    lines: list[NoiseLine],
+    toas: Selectable,
+    backends: np.ndarray,
+    notes: Notes,
+    temponest: bool,
+    lone_ecorr: bool,
 ) -> dict[str, float]:
-    """Selectors that match one backend take its name; others are written as `[-fe L-wide]`."""
+    """Selectors that match one backend take its name; others are written as `[-fe L-wide]`.
+
+    The writer decides whether the DM amplitude is in `temponest`'s units, and whether a TOA that
+    is alone in its epoch has ECORR.
+    """
 
     def label(selector: Selector) -> str:
         mask = toas.mask(selector)
@@ -51,7 +63,13 @@ def dictionary_from_par(
             selector, rest = split_selector(words, where)
             white.append(_white(label(selector), key, rest, where))
         elif found := _PROCESS_KEY.fullmatch(key):
-            terms[f"{_PROCESSES[found[1]]}_{_PARAMETERS[found[2]]}"] = _numbers(words, 1, where)[0]
+            term, (value,) = (
+                f"{_PROCESSES[found[1]]}_{_PARAMETERS[found[2]]}",
+                _numbers(words, 1, where),
+            )
+            if found[2] == "AMP" and value == 0:
+                value = -100  # tempo2's way to turn a process off
+            terms[term] = checked_number(term, value, f"{where}: {key}")
         elif key == "RNAMP":
             amplitude = _numbers(words, 1, where)[0] / _RNAMP_PER_AMPLITUDE
             tempo_red["red_noise_log10_A"] = _log10(amplitude, where)
@@ -63,10 +81,12 @@ def dictionary_from_par(
             stem = f"{'band' if band else 'group'}_noise_{label(selector)}"
             names = (f"{stem}_log10_A", f"{stem}_gamma", f"{stem}_components")
             terms |= dict(zip(names, _numbers(rest, 3, where), strict=True))
-        elif key not in ("DMEFAC", "DMEQUAD") and not key.startswith("TNSUBTRACT"):
+        elif key not in ("DMEFAC", "DMEQUAD") and not re.search("^TNSUBTRACT|SUBPOLYORD$", key):
             notes.warn(f"the par file's noise term {key} is not modelled")
     if "dm_gp_log10_A" in terms:
-        terms["dm_gp_temponest"] = 1
+        terms["dm_gp_temponest"] = int(temponest)
+    if lone_ecorr and any(key.endswith("ecorr") for key, _ in white):
+        terms[LONE_ECORR] = 1
     warn_of_repeats((key for key, _ in white), notes)
     return {f"{name}_{key}": value for key, value in merged(dict(white), tempo_red, terms).items()}
 

@@ -23,12 +23,16 @@ _SYNONYMS = {
     "chromatic_gp": "chrom_gp", "gp_sw": "sw_gp", "spec_ind": "gamma", "alpha": "idx",
 }  # fmt: skip
 _KNOWN_PROCESS = re.compile(
-    r"red_noise|dm_gp|chrom_gp|sw_gp|hf_noise|(band|group)_noise_.+|dmexp(_\d+)?"
+    r"red_noise|dm_gp|chrom_gp|sw_gp|hf_noise|(band|group)_noise_.+|dmexp(_\d+)?|expd-.+"
 )
+# EPTA's names hold the chromatic index: cn_4.0_gp, and expd-1.0_57490_57530 for a dip.
+_EPTA_NAME = re.compile(r"cn_(?P<chromatic>[\d.]+)_gp|expd-(?P<dip>[\d.]+)(_[\d.]+)*")
+_WIND_AMPLITUDES = (-100, 2)  # a density, not a strain
+LONE_ECORR = "lone_toas_jitter"  # 1 gives ECORR to a TOA that is alone in its epoch, as tempo2 does
 _RANGES = {
-    "efac": (1e-3, 1e3), "equad": (-100, 0), "ecorr": (-100, 0), "log10_a": (-100, 2),
-    "gamma": (-20, 20), "components": (0, MAX_COMPONENTS), "idx": (-20, 20), "log10_amp": (-100, 0),
-    "log10_tau": (-5, 6),
+    "efac": (1e-3, 1e3), "equad": (-100, -1), "ecorr": (-100, -1), "log10_a": (-100, -4),
+    "gamma": (-20, 20), "components": (0, MAX_COMPONENTS), "idx": (-20, 20),
+    "log10_amp": (-100, -1), "log10_tau": (-5, 6),
 }  # fmt: skip
 
 
@@ -42,6 +46,7 @@ class Terms:
     ecorr: dict[str, float] = field(default_factory=dict)
     processes: dict[str, dict[str, float]] = field(default_factory=dict)
     solar_wind_density: float | None = None
+    lone_ecorr: bool = False
 
 
 def own_keys(name: str, dictionary: Mapping[str, Any]) -> dict[str, Any]:
@@ -62,6 +67,8 @@ def term_identity(key: str) -> tuple[str, str]:
         name, parameter = found["name"] or "", found["parameter"].lower()
         stem, separator, label = name.partition("noise_")  # a backend's name keeps its case
         name = stem.lower() + separator + label
+        if (epta := _EPTA_NAME.fullmatch(name)) and epta["chromatic"]:
+            name = "chrom_gp"
         return _SYNONYMS.get(parameter, parameter), _SYNONYMS.get(name, name)
     return key.lower(), ""
 
@@ -91,15 +98,22 @@ def parse_terms(name: str, values: Mapping[str, Any], notes: Notes) -> Terms:
         if not key or (value is None and kind == "components"):
             continue
         if kind in ("efac", "equad", "ecorr"):
-            number = _number(name, key, value, kind)
+            number = checked_number(key, value, f"The noise value {name}_{key}")
             if kind == "equad":
                 terms.equad[label] = number, "t2equad" in key.lower()
             else:
                 getattr(terms, kind)[label] = number
         elif kind == "n_earth":
-            terms.solar_wind_density = _number(name, key, value, kind)
+            terms.solar_wind_density = checked_number(key, value, f"The noise value {name}_{key}")
+        elif kind == LONE_ECORR:
+            terms.lone_ecorr = bool(checked_number(key, value, f"The noise value {name}_{key}"))
         elif _KNOWN_PROCESS.fullmatch(label):
-            terms.processes.setdefault(label, {})[kind] = _number(name, key, value, kind)
+            if epta := _EPTA_NAME.match(key):
+                index = checked_number("idx", epta["chromatic"] or epta["dip"], f"{name}_{key}")
+                terms.processes.setdefault(label, {}).setdefault("idx", index)
+            terms.processes.setdefault(label, {})[kind] = checked_number(
+                key, value, f"The noise value {name}_{key}"
+            )
         else:
             unknown.append(key)
     if unknown:
@@ -107,16 +121,24 @@ def parse_terms(name: str, values: Mapping[str, Any], notes: Notes) -> Terms:
     return terms
 
 
-def _number(name: str, key: str, value: Any, kind: str) -> float:
+def checked_number(key: str, value: Any, place: str) -> float:
+    """The value of a key without the pulsar's name, or an error that starts with `place`."""
     try:
         number = math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):
         number = math.nan
+    kind, label = term_identity(key)
     low, high = _RANGES.get(kind, (-1e9, 1e9))
-    if not low <= number <= high:
-        hint = " (it is a base-10 logarithm)" if low == -100 else ""
+    if (kind, label) == ("log10_a", "sw_gp"):
+        low, high = _WIND_AMPLITUDES
+    # Any process's amplitude written out, such as 4e-15, would pass for a logarithm of zero.
+    if not low <= number <= high or (kind == "log10_a" and 0 < number < 1e-4):
+        hint = ": it must be a base-10 logarithm" if low == -100 else ""
         raise PtacancelError(
-            f"The noise value {name}_{key} is {str(value)[:40]}. Give a number from {low:g} to "
-            f"{high:g}{hint}."
+            f"{place} is {str(value)[:40]}. Give a number from {low:g} to {high:g}{hint}."
         )
     return number
+
+
+def is_dip(process: str) -> bool:
+    return process.startswith(("dmexp", "expd-"))

@@ -1,22 +1,18 @@
 """The correlation statistics under noise values drawn from a posterior chain."""
 
 import dataclasses
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from ptacancel.analysis.correlation.pairs import StandardOverDraws
 from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
-from ptacancel.core.errors import Notes, PtacancelError, listing
+from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.statistics import STANDARD, Statistic
 from ptacancel.core.treatment import Treatment
-from ptacancel.noise.chains import draw_from_chain
-from ptacancel.noise.files import split_by_pulsar
+from ptacancel.noise.chains import ChainDraws, draw_from_chain
 from ptacancel.noise.model import Spectrum
 from ptacancel.noise.terms import term_identity
 from ptacancel.pipeline.prepared import PreparedArray
@@ -24,7 +20,6 @@ from ptacancel.pipeline.recipes import Recipe, Reducer
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 
-_COMMON = re.compile(r"(?:gwb?|crn|curn)(?:_[a-z]+)?_(log10_A|gamma)", re.IGNORECASE)
 _FIELDS = {"log10_a": "log10_amplitude", "gamma": "gamma"}
 
 
@@ -93,39 +88,23 @@ def chain_draws(
     workspace: Workspace,
     statistics: list[Statistic],
     notes: Notes,
-) -> tuple[DrawEvaluator, np.ndarray, list[Draw]]:
-    """An evaluator, the chosen rows of the chain, and their values."""
+) -> tuple[DrawEvaluator, ChainDraws, list[Draw]]:
+    """An evaluator, what was drawn from the chain, and the values of each draw."""
     path, release = settings.chain, prepared.release
     assert path is not None
-    rows, chain = draw_from_chain(path, settings.draws, settings.seed)
-    by_pulsar, shared, absent = split_by_pulsar(chain, release.all_names, notes)
-    by_pulsar = {name: own for name, own in by_pulsar.items() if name in release.names}
-    common = {
-        _FIELDS[m[1].lower()]: shared.pop(key)
-        for key in list(shared)
-        if (m := _COMMON.fullmatch(key))
-    }
-    if shared or absent:
-        notes.warn(f"{path.name}: these columns are not used: {listing([*shared, *absent])}")
-    if not (by_pulsar or common):
+    choices = settings.draws, settings.seed, settings.burn_in, settings.chain_common
+    drawn = draw_from_chain(path, release.all_names, *choices, notes)
+    by_pulsar = {name: own for name, own in drawn.pulsars.items() if name in release.names}
+    if not (by_pulsar or drawn.common):
         raise PtacancelError(
-            f"{path}: no column is a noise value. Name them as enterprise does, such as "
-            f"{release.names[0]}_red_noise_log10_A and gw_log10_A."
+            f"{path}: all its columns are of pulsars that are left out. Drop --chain."
         )
-    used = [*common.values(), *(column for own in by_pulsar.values() for column in own.values())]
-    if not np.isfinite(used).all():
-        raise PtacancelError(f"{path}: some noise values are not finite. Remove those rows.")
-    for name, (low, high) in (("log10_amplitude", (-30, -10)), ("gamma", (0, 10))):
-        if name in common and not low <= common[name].min() <= common[name].max() <= high:
-            raise PtacancelError(
-                f"{path}: gw_log10_A must be from -30 to -10, and gw_gamma from 0 to 10."
-            )
     draws = [
         Draw(
             {name: {k: float(v[row]) for k, v in own.items()} for name, own in by_pulsar.items()},
-            {name: float(column[row]) for name, column in common.items()},
+            {_FIELDS[kind]: float(column[row]) for kind, column in drawn.common.items()},
         )
-        for row in range(len(rows))
+        for row in range(len(drawn.rows))
     ]
     recipes, pulsars = list(release.recipes), list(prepared.pulsars)
     # The chain may hold terms that the noise files lack; the first draw supplies them.
@@ -144,4 +123,4 @@ def chain_draws(
     evaluator = DrawEvaluator(
         recipes, pulsars, prepared.reducer, prepared.common, prepared.treatment, statistics
     )
-    return evaluator, rows, draws
+    return evaluator, drawn, draws

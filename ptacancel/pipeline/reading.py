@@ -13,6 +13,7 @@ from ptacancel.timing.finding.roster import (
     chosen_names,
 )
 from ptacancel.timing.formats.parfile import read_par
+from ptacancel.timing.formats.writers import Reading
 from ptacancel.timing.references.files import (
     DEFAULT_EPHEMERIS,
     ReferenceFiles,
@@ -32,14 +33,20 @@ class Selection:
 
 
 def reference_files(settings: Settings) -> ReferenceFiles:
-    return ReferenceFiles(settings.clock_dir and settings.clock_dir.absolute(), settings.offline)
+    return ReferenceFiles(
+        tuple(folder.absolute() for folder in settings.clock_dir), settings.offline
+    )
+
+
+def reading_of(settings: Settings) -> Reading:
+    return Reading(settings.writer, tuple(key.strip().upper() for key in settings.ignore_key))
 
 
 def select_inputs(settings: Settings, notes: Notes) -> Selection:
     if not settings.inputs:
         raise UsageError("No input. Name a folder or files, or a config that has 'inputs'.")
     names, clocks, stored, failures = {}, {}, [], {}
-    for found in find_sources(settings.inputs, notes):
+    for found in find_sources(settings.inputs, notes, settings.toas):
         source = Source(found.path.absolute(), found.tim and found.tim.absolute())
         try:
             if source.tim:
@@ -76,7 +83,9 @@ def time_inputs(
         return entries, failures
     files = reference_files(settings)
     ephemeris = files.ephemeris(only(settings.ephem, "--ephem") or DEFAULT_EPHEMERIS)
-    timer = Timer(ephemeris, timescale_of(settings, selection), files, workspace.cache)
+    timer = Timer(
+        ephemeris, timescale_of(settings, selection), files, reading_of(settings), workspace.cache
+    )
     sources = list(selection.pairs)
     found = dict(zip(sources, workspace.side_by_side(timer.lookup, sources), strict=True))
     entries += filter(None, found.values())

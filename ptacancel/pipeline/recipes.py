@@ -14,7 +14,9 @@ from ptacancel.array.reduction import ReducedPulsar, reduce_pulsar
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, counted, listing
 from ptacancel.core.pulsar import Pulsar
+from ptacancel.core.slips import repeated_rows
 from ptacancel.noise.building import build_noise, with_dm_units
+from ptacancel.noise.dm_units import judge_dm_units
 from ptacancel.noise.model import NoiseModel, Spectrum
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
@@ -50,6 +52,12 @@ class Recipe:
 
     def prepare(self, planets: bool = False) -> tuple[Pulsar, NoiseModel, Findings]:
         pulsar, findings = self.entry.load(planets), Findings()
+        if len(repeats := repeated_rows(pulsar)):
+            dates = listing(dict.fromkeys(f"{t:.3f}" for t in pulsar.site_toas[repeats] / DAY), 4)
+            findings.notes.warn(
+                f"{counted(len(repeats), 'TOA')} repeated, at MJD {dates}; each is used once"
+            )
+            pulsar = pulsar.select(np.delete(np.arange(len(pulsar.toas)), repeats))
         values = self.noise_values(pulsar)
         if not values:
             findings.notes.warn("no noise model, so the TOA errors are taken as they are")
@@ -101,6 +109,8 @@ class Reducer:
 
     def compute(self, recipe: Recipe) -> Reduction:
         pulsar, noise, findings = recipe.prepare()
+        if recipe.dm_units == "auto" and not recipe.overrides:
+            judge_dm_units(pulsar, noise, recipe.noise_values(pulsar), findings.notes)
         return reduce_pulsar(pulsar, noise, self.grid, self.band), findings
 
     def __call__(self, recipe: Recipe) -> Reduction:

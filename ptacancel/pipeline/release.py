@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import Notes
+from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.noise.files import noise_files, read_noise
 from ptacancel.pipeline.reading import select_inputs, time_inputs
 from ptacancel.pipeline.recipes import Recipe
@@ -16,7 +17,13 @@ from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import file_digest
 from ptacancel.running.executor import raise_failures
 from ptacancel.timing.finding.entry import Entry
-from ptacancel.timing.finding.roster import check_clock_coverage, common_reference, distinct_pulsars
+from ptacancel.timing.finding.roster import (
+    check_clock_coverage,
+    check_dates,
+    check_positions,
+    common_reference,
+    distinct_pulsars,
+)
 from ptacancel.timing.references.files import ephemeris_name, require_timescale
 
 
@@ -55,8 +62,28 @@ def read_release(settings: Settings, workspace: Workspace) -> Release:
     raise_failures(list(failures.values()))
     entries = distinct_pulsars(entries, notes)
     references = shared_references(settings, entries, notes)
-    check_clock_coverage(entries, settings.allow_clock_extrapolation, notes)
+    raise_failures(faults_of(settings, entries, notes))
     return with_noise(settings, entries, selection.all_names, references, notes)
+
+
+def faults_of(settings: Settings, entries: Sequence[Entry], notes: Notes) -> list[PtacancelError]:
+    """What is wrong with the dates of pulsars that could each be read."""
+    check_positions(entries, notes)
+    faults = []
+    for check in (
+        partial(check_dates, entries, settings.allow_stray_toas),
+        partial(
+            check_clock_coverage,
+            entries,
+            settings.allow_clock_extrapolation,
+            settings.extrapolate_clock,
+        ),
+    ):
+        try:
+            check(notes)
+        except PtacancelError as error:
+            faults.append(error)
+    return faults
 
 
 def shared_references(
@@ -77,7 +104,7 @@ def with_noise(
     references: tuple[str | None, str | None],
     notes: Notes,
 ) -> Release:
-    files = noise_files(settings.noise)
+    files = noise_files(settings.noise, settings.toas)
     values = read_noise(files, all_names, notes)
     for entry in entries:
         if files and entry.name not in values:

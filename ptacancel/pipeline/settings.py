@@ -32,7 +32,9 @@ class Settings:
         "data", (), "Noise dictionary, or a folder of them, in place of the pulsars' own noise."
     )
     dm_units: Literal["auto", "enterprise", "temponest"] = _option(
-        "data", "auto", "Units of dm_gp amplitudes; auto takes TempoNest's for par and EPTA files."
+        "data",
+        "auto",
+        "Units of dm_gp amplitudes; auto takes TempoNest's for tempo2 and EPTA files.",
     )
     ephem: tuple[str, ...] = _option(
         "data", (), "Ephemeris: a name or a .bsp file (default DE440)."
@@ -40,9 +42,28 @@ class Settings:
     clock: tuple[str, ...] = _option(
         "data", (), "Timescale, such as 'TT(BIPM2019)' (default: the par files' newest)."
     )
-    clock_dir: Path | None = _option("data", None, "Folder of clock files.")
+    clock_dir: tuple[Path, ...] = _option(
+        "data", (), "Folder of clock files; of several, the first that has a file wins."
+    )
     allow_clock_extrapolation: bool = _option(
         "data", False, "Accept TOAs beyond the ends of an observatory's clock file."
+    )
+    extrapolate_clock: tuple[str, ...] = _option(
+        "data", (), "Accept TOAs beyond the ends of this clock file alone, such as eff2gps.clk."
+    )
+    writer: Literal["auto", "tempo", "tempo2", "pint"] = _option(
+        "data", "auto", "The program whose reading of the par and tim files to follow."
+    )
+    ignore_key: tuple[str, ...] = _option(
+        "data",
+        (),
+        "Go on without this par-file key, tim-file command or -flag; * matches any text.",
+    )
+    toas: Literal["narrowband", "wideband"] | None = _option(
+        "data", None, "Which files to read, where a folder has both kinds."
+    )
+    allow_stray_toas: bool = _option(
+        "data", False, "Accept a lone TOA that stretches the array's span by over five years."
     )
     pulsars: tuple[str, ...] = _option("data", (), "Use only these pulsars.")
     exclude: tuple[str, ...] = _option("data", (), "Leave these pulsars out.")
@@ -87,6 +108,15 @@ class Settings:
     )
     chain: Path | None = _option("xcorr", None, "Posterior chain of noise values to average over.")
     draws: int = _option("xcorr", 100, "Rows to draw from the chain.", 1, 1e6)
+    burn_in: float | None = _option(
+        "xcorr",
+        None,
+        "Rows, or below 1 the part, of the chain to skip (default: the sampler's).",
+        0,
+    )
+    chain_common: str | None = _option(
+        "xcorr", None, "Which of the chain's common processes to use, such as gw or crn."
+    )
     leave_one_out: bool | None = _option(
         "xcorr", None, "Give each pulsar's influence (default: in run, up to 80 pulsars)."
     )

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from ptacancel.results.record import Found
 
 @dataclass(frozen=True)
 class NoiseDraws:
+    files: tuple[Path, ...]
     rows: np.ndarray  # of the chain, from zero
     estimates: Mapping[Statistic, tuple[Estimate, ...]]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ptacancel.analysis.series import unmeasurable_terms
 from ptacancel.core.constants import ASTRONOMICAL_UNIT, DAY, YEAR
-from ptacancel.core.errors import UsageError
+from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import random_directions, sky_angles, unit_vectors
 from ptacancel.core.treatment import CANCEL_BOTH
@@ -33,11 +33,11 @@ class SimulatedArray:
 
     def __init__(self, plan: Simulation, seed: int) -> None:
         _check(plan)
-        self.plan, self.seed = plan, seed
+        self.plan, self.seed, self.notes = plan, seed, Notes()
         self.span = plan.years * YEAR
         sky, common, waves = (np.random.default_rng([seed, stream]) for stream in range(3))
         if plan.positions:
-            self.names, self.directions = read_positions(plan.positions)
+            self.names, self.directions = read_positions(plan.positions, self.notes)
         else:
             self.names, self.directions = _random_sky(plan.n_pulsars, sky)
         self.dates = plan.start_mjd * DAY + np.arange(0, self.span, plan.cadence_days * DAY)

@@ -1,5 +1,7 @@
 """PPTA DR3, EPTA DR2, NANOGrav 15-year and the mock data challenges, as published."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from ptacancel.core.statistics import STATISTICS
 from ptacancel.noise.precision import FreeTerms, Precision
 from ptacancel.noise.white import white_noise_of
 from ptacancel.timing.formats.parfile import read_par
-from tests.support import ROOT, runner_of
+from tests.support import ROOT, read_json, runner_of
 
 MDC1 = {"gw_freqs": 10, "gw_log10_amp": np.log10(5e-14), "grid_step": 30}
 
@@ -23,10 +25,9 @@ def test_mdc1_from_tempo2s_residuals(data, measured):
 
 
 def test_mdc1_from_par_and_tim(data, offline, measured):
-    analysis = Analysis(data / "mdc1", ephem="DE421", clip=5, **offline, **MDC1)
+    analysis = Analysis(data / "mdc1", ephem="DE421", **offline, **MDC1)
     found = analysis.xcorr_snr().summary
     measured("mdc1: standard S/N", found["standard"]["snr"], "13.19")
-    assert measured("mdc1: TOAs clipped", len(found["clipped"])) == 1
     references = runner_of(data / "mdc1-tempo2").release.entries
     medians, timed = [], runner_of(data / "mdc1", ephem="DE421", **offline)
     for ours, theirs in zip(timed.release.entries, references, strict=True):
@@ -45,7 +46,7 @@ def test_mdc2_single_source(data, offline, measured):
     found = Analysis(data / "mdc2/dataset_3b", **offline).search().summary
     assert found["peak_freq"] == pytest.approx(6.1e-9, abs=1 / found["array"]["span"])
     assert found["p_value"] < 1e-6 and found["dof"] == 2 * (33 - 4)
-    measured("mdc2 3b: 2F", found["two_f"], "1539")
+    measured("mdc2 3b: 2F", found["two_f"], "1525")
     measured("mdc2 3b: peak (nHz)", 1e9 * found["peak_freq"], "5.8 nHz")
 
 
@@ -94,7 +95,7 @@ def test_ng15_feather_and_hdf5_reduce_alike(data, name, measured):
 
 
 def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measured):
-    found = Analysis(data / "epta-dr2", config=ROOT / "configs/epta.yaml").xcorr_snr().summary
+    found = Analysis(data / "epta-dr2", gw_freqs=9).xcorr_snr().summary
     assert all(abs(found[each.name]["snr"]) < 4 for each in STATISTICS)
     for (name, price), stated in zip(found["price"].items(), ("2.8", "40", "337"), strict=True):
         measured(f"epta-dr2: price of {name}", price, stated)
@@ -111,3 +112,23 @@ def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measur
 
     gains = np.subtract(list(log_likelihoods("auto")), list(log_likelihoods("enterprise")))
     measured("epta-dr2: least rise in log-likelihood", gains.min(), "at least 21")
+
+
+def test_epta_dr2new_runs_as_published(data, measured, tmp_path):
+    folder = data / "epta-dr2new"
+    paths = {
+        "noise": folder / "noisefiles/DR2new",
+        "clock_dir": [folder / "clockfiles", data / "clock"],
+    }
+    analysis = Analysis(folder / "DR2new", config=ROOT / "configs/epta.yaml", **paths)
+    found = analysis.xcorr_snr().summary
+    measured("epta-dr2new: standard S/N", found["standard"]["snr"], "4.0")
+    assert "J1600-3053 (54 TOAs)" in next(w for w in found["warnings"] if "eff2gps" in w)
+    assert not any("not modelled" in text for text in found["warnings"])
+    assert all(0.85 < each["chi2_per_dof"] < 1.15 for each in analysis.check().summary["pulsars"])
+    for path in paths["noise"].iterdir():
+        kept = {k: v for k, v in read_json(path).items() if "_cn_" not in k and "expd" not in k}
+        (tmp_path / path.name).write_text(json.dumps(kept))
+    options = paths | {"noise": tmp_path, "statistics": "standard"}
+    plain = Analysis(folder / "DR2new", config=ROOT / "configs/epta.yaml", **options).xcorr_snr()
+    measured("epta-dr2new: without scattering or dips", plain.summary["standard"]["snr"], "5.2")

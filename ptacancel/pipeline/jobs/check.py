@@ -11,13 +11,13 @@ from ptacancel.pipeline.prepared import PreparedArray, prepare, reducer_for
 from ptacancel.pipeline.reading import select_inputs, time_inputs
 from ptacancel.pipeline.recipes import Findings, Recipe, Reducer, describe_outliers
 from ptacancel.pipeline.recording import array_record, record
-from ptacancel.pipeline.release import shared_references, with_noise
+from ptacancel.pipeline.release import faults_of, shared_references, with_noise
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.health import CheckResult, Fault, PulsarHealth
 from ptacancel.results.record import Outlier
 from ptacancel.timing.finding.entry import Entry
-from ptacancel.timing.finding.roster import check_clock_coverage, distinct_pulsars
+from ptacancel.timing.finding.roster import distinct_pulsars
 
 _OUTLIER_SIGMA = 5.0
 
@@ -73,10 +73,8 @@ def _as_one_array(
         faults.append(Fault(None, str(error)))
         by_name = {entry.name: entry for entry in reversed(entries)}
         entries = [by_name[name] for name in sorted(by_name)]
-    try:
-        check_clock_coverage(entries, settings.allow_clock_extrapolation, notes)
-    except PtacancelError as error:
-        faults.append(Fault(None, str(error)))
+    for fault in faults_of(settings, entries, notes) if entries else ():
+        faults += [Fault(None, line) for line in str(fault).splitlines()]
     return entries, references, faults
 
 

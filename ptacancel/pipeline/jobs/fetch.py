@@ -3,7 +3,7 @@
 import dataclasses
 
 from ptacancel.core.errors import Notes
-from ptacancel.pipeline.reading import reference_files, select_inputs
+from ptacancel.pipeline.reading import reading_of, reference_files, select_inputs
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
@@ -24,10 +24,10 @@ def fetch(settings: Settings, workspace: Workspace) -> FetchResult:
     raise_failures(list(selection.failures.values()))
     timescales = [require_timescale(name) for name in settings.clock]
     timescales = timescales or [newest_timescale(selection.pairs.values())]
-    tims = [source.tim for source in selection.pairs if source.tim]
+    pairs = [(source.path, source.tim) for source in selection.pairs if source.tim]
+    needed = clock_files_needed(pairs, timescales, files, reading_of(settings))
     paths = {}
-    for name in sorted(clock_files_needed(tims, timescales)):
-        path = files.clock_file(name)
+    for name, path in sorted(needed.items()):
         paths[path.name if path.suffix else name] = path  # a download has no name of its own
     for name in settings.ephem:
         if name.upper() != DEFAULT_EPHEMERIS:  # it is installed with ptacancel

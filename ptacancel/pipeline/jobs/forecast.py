@@ -32,7 +32,7 @@ _INTEGRAL_POINTS = 100
 
 def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
     plan, notes = settings.forecast or Forecast(), Notes()
-    names, directions = _sky(plan, settings.seed)
+    names, directions = _sky(plan, settings.seed, notes)
     check_sky(names, directions, CANCEL_BOTH)
     lowest = max(plan.freq_min, 1 / (plan.years * YEAR))
     if lowest >= plan.freq_max:
@@ -68,14 +68,14 @@ def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
     )
 
 
-def _sky(plan: Forecast, seed: int) -> tuple[list[str], np.ndarray]:
+def _sky(plan: Forecast, seed: int, notes: Notes) -> tuple[list[str], np.ndarray]:
     if plan.pulsars and plan.positions:
         raise UsageError("forecast: give pulsars or positions, not both.")
     if plan.pulsars:
         angles = np.radians([(pulsar.ra, pulsar.dec) for pulsar in plan.pulsars])
         return [pulsar.name for pulsar in plan.pulsars], unit_vectors(*angles.T)
     if plan.positions:
-        return read_positions(plan.positions)
+        return read_positions(plan.positions, notes)
     names = [f"P{number}" for number in range(1, plan.n_pulsars + 1)]
     return names, random_directions(plan.n_pulsars, np.random.default_rng(seed))
 

@@ -30,12 +30,13 @@ def kernel(prepared: PreparedArray, settings: Settings, workspace: Workspace) ->
 def kernel_of_table(settings: Settings, workspace: Workspace) -> KernelResult:
     if len(settings.inputs) > 1:
         raise UsageError("A table of positions must be the only input.")
-    names, directions = read_positions(settings.inputs[0])
+    notes = Notes()
+    names, directions = read_positions(settings.inputs[0], notes)
     chosen = chosen_names(names, settings.pulsars, settings.exclude)
     names, directions = [n for n in names if n in chosen], directions[np.isin(names, list(chosen))]
     treatment = Treatment.exact(settings.cancel)
     check_sky(names, directions, treatment)
-    made = record(settings, ("data", "kernel"), Notes(), files=settings.inputs)
+    made = record(settings, ("data", "kernel"), notes, files=settings.inputs)
     return _kernel(made, names, directions, Quality.equal(len(names)), settings.basis, treatment)
 
 

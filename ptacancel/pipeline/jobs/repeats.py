@@ -62,6 +62,8 @@ def noise_draws(
 ) -> NoiseDraws | None:
     if settings.chain is None:
         return None
-    evaluate, rows, draws = chain_draws(prepared, settings, workspace, statistics, notes)
+    evaluate, drawn, draws = chain_draws(prepared, settings, workspace, statistics, notes)
     found = workspace.in_groups(evaluate, draws, "Noise draws")
-    return NoiseDraws(rows, {s: tuple(draw[s] for draw in found) for s in statistics})
+    return NoiseDraws(
+        drawn.files, drawn.rows, {s: tuple(draw[s] for draw in found) for s in statistics}
+    )

@@ -31,10 +31,16 @@ def run(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> Ru
     given = prepared, settings, workspace
     combined = combine(*given, with_cleaned=False)  # reconstruct makes the same tables
     parts = combined, reconstruct(*given), sensitivity(*given), xcorr_snr(*given)
+    draws = parts[-1].noise_draws
     examined = workspace.executor.map(examine, prepared.release.recipes, "Checking")
     pulsars, findings = health(prepared, examined)
     made = array_record(
-        prepared, settings, _GROUPS, grid=combined.grid, findings=findings, files=[settings.chain]
+        prepared,
+        settings,
+        _GROUPS,
+        grid=combined.grid,
+        findings=findings,
+        files=draws.files if draws else (),
     )
     records = [*(part.record for part in parts), made]
     warnings = tuple(dict.fromkeys(text for each in records for text in each.warnings))

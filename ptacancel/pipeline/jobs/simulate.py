@@ -41,7 +41,7 @@ def simulate(settings: Settings, workspace: Workspace) -> SimulateResult:
         notes.warn("truth_pulsars.ecsv would be too large and is not written")
     resolved = {"simulation": portable(plan)}
     return SimulateResult(
-        record(settings, (), notes, files=[plan.positions], resolved=resolved),
+        record(settings, (), array.notes + notes, files=[plan.positions], resolved=resolved),
         tuple(array.names),
         plan.years,
         tuple(files),

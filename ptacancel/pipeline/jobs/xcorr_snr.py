@@ -72,7 +72,9 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         without = snr_without_each(array, background, headline, workspace, notes)
     draws = noise_draws(prepared, settings, workspace, list(measured), notes)
     return XcorrResult(
-        array_record(prepared, settings, ("statistics", "xcorr"), notes, files=[settings.chain]),
+        array_record(
+            prepared, settings, ("statistics", "xcorr"), notes, files=draws.files if draws else ()
+        ),
         prepared.treatment,
         prepared.grid,
         prepared.release.names,

@@ -5,82 +5,91 @@ import re
 
 import numpy as np
 
-from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.text import is_number, with_e_exponent
+from ptacancel.timing.bridge.keys import HARMLESS
 from ptacancel.timing.formats.parfile import Par, ParLine, plain_exponents
+from ptacancel.timing.formats.writers import TEMPO, Writer
 
-SELECTING_KEY = re.compile(r"JUMP|DMJUMP|FDJUMP\d+|FD\d+JUMP|FDJUMPDM")
+SELECTING_KEY = re.compile(r"(SAT|DM)?JUMP|FDJUMP\d+|FD\d+JUMP|FDJUMPDM")
+_REPEATABLE = re.compile(
+    rf"{SELECTING_KEY.pattern}|DMOFF|_DM|_CM|_NE_SW|PHASE|TNSHAPELETEVENT|CONSTRAIN"
+)
 _ALIASES = {
     "SOLARN0": "NE_SW", "NE1AU": "NE_SW", "CLOCK": "CLK", "E": "ECC", "LAMBDA": "ELONG",
     "BETA": "ELAT", "PMLAMBDA": "PMELONG", "PMBETA": "PMELAT", "RA": "RAJ", "DEC": "DECJ",
+    "F": "F0", "P": "P0", "PDOT": "P1", "FB": "FB0", "XDOT": "A1DOT", "ECCDOT": "EDOT",
+    "CHROM_INDEX": "TNCHROMIDX",
 }  # fmt: skip
-# Records of the last fit, and the zero of phase, which the fitted offset makes immaterial.
-_BOOKKEEPING = re.compile(
-    r"CHI2R?|TRES|DMRES|NTOA|NITS|IBOOT|MODE|INFO|START|FINISH|TZR(MJD|FRQ|SITE)|DMDATA|NPRNT"
-    r"|DMX(EP|F1|F2)_\d+|EPHVER|TEMPO1|EPHEM|CLK|PSR[JB]?|TRACK|DM_SERIES|PHOFF"
-)
-_SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96")
-_WORDS = (*_SWITCHES, "UNITS", "BINARY", "ECL", "TIMEEPH", "T2CMETHOD", "DILATEFREQ")
-# tempo2's initialise.C and tempo2.h; and what it switches to when it emulates tempo.
+_SWITCHES = ("PLANET_SHAPIRO", "CORRECT_TROPOSPHERE", "K96", "DILATEFREQ")
+_WORDS = (*_SWITCHES, "UNITS", "BINARY", "ECL", "TIMEEPH", "T2CMETHOD")
+# tempo2's initialise.C; and what it switches to for TEMPO1, and below EPHVER 5.
 _TEMPO2_DEFAULTS = {
     "UNITS": "TCB", "NE_SW": "4", "PLANET_SHAPIRO": "Y", "CORRECT_TROPOSPHERE": "Y",
-    "ECL": "IERS2003",
 }  # fmt: skip
-_EMULATION_DEFAULTS = {"UNITS": "TDB", "NE_SW": "9.961", "ECL": "IERS1992"}
-# PINT has one way to do each of these.
+_AS_TEMPO = {
+    "UNITS": "TDB", "PLANET_SHAPIRO": "N", "CORRECT_TROPOSPHERE": "N", "DILATEFREQ": "N",
+    "T2CMETHOD": "TEMPO",
+}  # fmt: skip
+_TEMPO_DEFAULTS = {"NE_SW": "9.961", "ECL": "IERS1992"}
 _FIXED_BY_PINT = {"TIMEEPH": "FB90", "T2CMETHOD": "IAU2000B", "DILATEFREQ": "N"}
-_BINARY_CASE = {"ELL1K": "ELL1k", "BT_PIECEWISE": "BT_piecewise"}
 
 
-def adapt_par(par: Par, notes: Notes) -> None:
-    """Change `par` in place. Noise lines must have been taken out already."""
-    _standardise(par, notes)
-    _apply_defaults(par, notes)
+def standardise(par: Par, writer: Writer, notes: Notes) -> None:
+    """One spelling and one line for each key, with the writer's defaults. It changes `par`."""
+    _one_line_each(par, writer, notes)
+    _apply_defaults(par, writer, notes)
     _adapt_switches(par, notes)
-    _adapt_dm_series(par, notes)
-    _adapt_binary(par, notes)
-    if any(line.words[1:2] == ["1"] for line in par.lines if line.key in ("START", "FINISH")):
-        notes.warn("START and FINISH limit tempo2's fit, but every TOA is used here")
-    name = par.name
-    par.lines = [line for line in par.lines if not _BOOKKEEPING.fullmatch(line.key)]
+    _adapt_period(par, notes)
     _require_essentials(par)
-    par.set("PSR", name)
 
 
-def _standardise(par: Par, notes: Notes) -> None:
+def _one_line_each(par: Par, writer: Writer, notes: Notes) -> None:
     last: dict[str, ParLine] = {}
-    selecting = []
+    repeatable = []
     for line in par.lines:
         line.key = _ALIASES.get(line.key, line.key)
-        if SELECTING_KEY.fullmatch(line.key):
-            selecting.append(line)
+        if _REPEATABLE.fullmatch(line.key):
+            repeatable.append(line)
             continue
-        if line.key in last:
+        if line.key == "TEMPO1" and writer.is_tempo2:  # later lines can undo it
+            last |= {key: ParLine(key, [value], line.where) for key, value in _AS_TEMPO.items()}
+        if line.key in last and last[line.key].spelling:
             notes.adapt(f"{line.key} is repeated; the last value is used, as in tempo2")
         if line.key in _WORDS:
             line.words = [word.upper() for word in line.words]
-        elif not _BOOKKEEPING.fullmatch(line.key):
+        elif not HARMLESS.fullmatch(line.key):
             line.words = plain_exponents(line.words)
             if line.value.lower().lstrip("+-") in ("nan", "inf"):
                 raise PtacancelError(f"{line.where}: {line.key} is {line.value}. Give a number.")
             if line.words[2:] and not is_number(line.words[2]):
                 line.words = line.words[:2]  # such as the uncertainty nan, which nothing needs
+            if line.fitted and not re.match(r"WAV|IFUNC", line.key):
+                line.words[1] = "1"
         last[line.key] = line
-    par.lines = [*last.values(), *selecting]
+    par.lines = [*last.values(), *repeatable]
 
 
-def _apply_defaults(par: Par, notes: Notes) -> None:
+def _apply_defaults(par: Par, writer: Writer, notes: Notes) -> None:
     if par.value("UNITS") == "SI":
         par.set("UNITS", "TCB")
+    defaults = _TEMPO_DEFAULTS if writer.program == TEMPO else {}
+    if writer.emulates_tempo:
+        for key, value in (_AS_TEMPO | _TEMPO_DEFAULTS).items():
+            par.set(key, value, *["1"] * any(line.fitted for line in par.matching(key)))
+        notes.adapt("below EPHVER 5 tempo2 takes TDB and NE_SW 9.961, whatever the file says")
+    elif writer.is_tempo2:
+        defaults = _TEMPO2_DEFAULTS
+        par.set("ECL", "IERS2003")  # tempo2 does not read the line
     if not par.get("ELONG"):
         par.remove("ECL")  # PINT takes it as a claim that the position is ecliptic
-    if not par.get("EPHVER", "TEMPO1"):
-        return
-    for key, value in (_TEMPO2_DEFAULTS if par.from_tempo2 else _EMULATION_DEFAULTS).items():
+    for key, value in defaults.items():
         if not par.get(key) and (key != "ECL" or par.get("ELONG")):
             par.set(key, value)
-            notes.adapt(f"{key} is absent; tempo2's default {value} is used")
+            notes.adapt(f"{key} is absent; {writer.program}'s default {value} is used")
+    if writer.is_tempo2 and any(line.fitted for line in par.matching("ELONG|ELAT")):
+        for line in par.matching("ELONG|ELAT"):  # tempo2 fits both or neither
+            line.words = [line.value, "1"]
 
 
 def _adapt_switches(par: Par, notes: Notes) -> None:
@@ -91,55 +100,34 @@ def _adapt_switches(par: Par, notes: Notes) -> None:
                 notes.adapt(f"{key} {value} is read as {meaning}, as in tempo2")
             par.set(key, meaning)
     if par.value("IPM") == "0":
-        par.remove("IPM")
         par.set("NE_SW", "0")
+        par.take("NE_SW_IFUNC|_NE_SW|NE_SW_SIN|SWM")
         notes.adapt("IPM 0 turns the solar wind off")
-    replaced = [
-        f"{fixed} for {key} {par.value(key)}"
-        for key, fixed in _FIXED_BY_PINT.items()
-        if par.value(key) not in ("", fixed)
-    ]
-    if replaced:
-        notes.adapt(f"PINT uses {', '.join(replaced)}")
-    par.remove(*_FIXED_BY_PINT)
+    par.remove("IPM")
 
 
-def _adapt_dm_series(par: Par, notes: Notes) -> None:
-    if par.value("DM_SERIES").upper() != "POLY":
-        return
-    for line in par.lines:
-        if order := re.fullmatch(r"DM(\d+)", line.key):
-            line.words = [repr(line.number * math.factorial(int(order[1]))), *line.words[1:2]]
-    notes.adapt("DM_SERIES POLY is converted to a Taylor series")
+def _adapt_period(par: Par, notes: Notes) -> None:
+    period, slowing = par.get("P0"), par.get("P1")
+    if period and period.number > 0:
+        par.set("F0", *converted(period, 1 / precise(period)))
+        notes.adapt("P0 is converted to F0")
+    if slowing and (spin := par.get("F0")):
+        par.set("F1", *converted(slowing, -precise(slowing) * 1e-15 * precise(spin) ** 2))
+        notes.adapt("P1 is in units of 1e-15, as in tempo and tempo2, and is converted to F1")
+    par.remove("P0", "P1")
 
 
-def _adapt_binary(par: Par, notes: Notes) -> None:
-    model = par.value("BINARY")
-    if model in _BINARY_CASE:
-        par.set("BINARY", _BINARY_CASE[model])
-    elif model in ("ELL1", "DD") and par.get("H3"):
-        par.set("BINARY", f"{model}H")
-        notes.adapt(f"BINARY {model} with H3 is read as {model}H")
-    elif model == "DDK" and par.from_tempo2:
-        par.set("BINARY", "T2")  # so that PINT converts KIN and KOM from tempo2's convention
-    if par.value("SINI").upper() == "KIN":
-        par.remove("SINI")
-    period = par.get("PB")
-    if period and any(re.fullmatch(r"FB\d+", line.key) for line in par.lines):
-        if not par.get("FB0") and period.number > 0:
-            frequency = 1 / (np.longdouble(with_e_exponent(period.value)) * DAY)
-            par.set("FB0", np.format_float_scientific(frequency), *_fit_flag(period))
-        par.remove("PB")
-        notes.adapt("PB with FBn is converted to FB0")
+def precise(line: ParLine) -> np.longdouble:
+    return np.longdouble(with_e_exponent(line.value)) if line.number else np.longdouble(0)
 
 
-def _fit_flag(line: ParLine) -> list[str]:
-    return ["1"] if line.words[1:2] == ["1"] else []
+def converted(line: ParLine, value: float | np.longdouble) -> list[str]:
+    """The words of a line that holds `value`, and is fitted if `line` is."""
+    return [np.format_float_scientific(value), *["1"] * line.fitted]
 
 
 def _require_essentials(par: Par) -> None:
-    spin = par.get("F0")
-    missing = [] if spin and spin.number > 0 else ["a positive F0"]
+    missing = [] if par.number("F0") > 0 else ["a positive F0"]
     if not ((par.get("RAJ") and par.get("DECJ")) or (par.get("ELONG") and par.get("ELAT"))):
         missing.append("a position (RAJ and DECJ, or ELONG and ELAT)")
     if not par.get("PEPOCH"):
@@ -148,3 +136,30 @@ def _require_essentials(par: Par) -> None:
         raise PtacancelError(
             f"{par.path}: lacks {' and '.join(missing)}. Check that the file is whole."
         )
+
+
+def complete_for_pint(par: Par, writer: Writer, notes: Notes) -> None:
+    """Spell out what the other programs take for granted. Run it after tempo2's terms are out."""
+    if par.value("DM_SERIES").upper().startswith("P"):
+        for line in par.matching(r"DM\d+"):
+            line.words = converted(line, line.number * math.factorial(int(line.key[2:])))
+        notes.adapt("DM_SERIES POLY is converted to a Taylor series")
+    for key, needed in (("DMEPOCH", r"DM\d+"), ("POSEPOCH", r"PM\w+")):
+        if par.matching(needed) and not par.get(key):
+            par.set(key, par.value("PEPOCH"))
+    replaced = [
+        f"{fixed} for {key} {par.value(key)}"
+        for key, fixed in _FIXED_BY_PINT.items()
+        if par.value(key) not in ("", fixed) and not (writer.is_tempo2 and key != "TIMEEPH")
+    ]
+    if replaced:
+        notes.adapt(f"PINT uses {', '.join(replaced)}")
+    par.remove(*_FIXED_BY_PINT)
+
+
+def fill_series(par: Par) -> None:
+    """PINT needs every order below the highest."""
+    for stem in ("F", "DM", "FD", "FB"):
+        orders = {int(line.key[len(stem) :]) for line in par.matching(rf"{stem}\d\d?")}
+        for order in sorted(set(range(1, max(orders, default=0))) - orders):
+            par.set(f"{stem}{order}", "0")

@@ -7,12 +7,14 @@ import astropy.units as u
 import numpy as np
 from pint.utils import taylor_horner_deriv
 
-from ptacancel.core.constants import DAY, DISPERSION_CONSTANT
+from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
 from ptacancel.core.linalg import model_space, without
 from ptacancel.timing.bridge.design import evaluate
+from ptacancel.timing.bridge.extras import Extras
 from ptacancel.timing.formats.parfile import Par
 from ptacancel.timing.formats.timfile import Tim
+from ptacancel.timing.formats.writers import Writer
 
 _MOST_REFITS = 6
 # Steps are taken only where the data ask for them this strongly. Weak parameters, such as a
@@ -23,28 +25,40 @@ _STEP_CUT = 1e-7
 
 @dataclass(frozen=True)
 class PhaseRules:
-    """What the files say about each TOA's phase, beyond the timing model."""
+    """What the files say about each TOA's phase, beyond PINT's timing model."""
 
     turns: np.ndarray
     seconds: np.ndarray
+    whole_turns: np.ndarray  # added once each TOA has its nearest pulse
     pulse_numbers: np.ndarray | None
+    follows_drift: bool  # each TOA takes the pulse nearest to that of the TOA before it
     errors: np.ndarray
 
     @classmethod
-    def of(cls, par: Par, tim: Tim, notes: Notes) -> "PhaseRules":
+    def take(cls, par: Par, tim: Tim, writer: Writer, notes: Notes) -> "PhaseRules":
+        """It removes tempo2's PHASE lines from `par`."""
         numbers = tim.numbers("pn")
+        if writer.is_tempo2:
+            numbers += np.cumsum(tim.numbers("pnadd", 0))
         complete = not np.isnan(numbers).any()
-        track = par.value("TRACK")
-        if not complete and (track == "-2" or "pn" in tim.flags):
+        track = None if par.get("NOTRACK") or not par.get("TRACK") else par.number("TRACK")
+        if not complete and (track == -2 or "pn" in tim.flags):
             notes.adapt("pulse numbers are missing, so each TOA takes its nearest pulse")
         # Without a TRACK line PINT obeys pulse numbers and tempo2 does not.
-        tracked = complete and (track == "-2" or not (track or par.from_tempo2))
-        for flag in ("addsat", "padd", "radd"):
-            if flag in tim.flags:
-                notes.adapt(f"-{flag} applied to {np.count_nonzero(tim.flags[flag])} TOAs")
-        dispersion = DISPERSION_CONSTANT * tim.numbers("ddm", 0) / tim.radio_frequencies**2
-        seconds = tim.numbers("radd", 0) - dispersion
-        return cls(tim.phase_offsets, seconds, numbers if tracked else None, tim.errors * 1e-6)
+        tracked = complete and (track == -2 or (track is None and not writer.is_tempo2))
+        whole_turns = tim.whole_turns.copy()
+        for line in par.take("PHASE") if writer.is_tempo2 else ():
+            count, date = line.numbers(2)
+            whole_turns += count * (tim.mjd > date)
+        follows = writer.is_tempo2 and track not in (None, 0, -2)
+        return cls(
+            tim.phase_offsets,
+            tim.residual_offsets,
+            whole_turns,
+            numbers if tracked else None,
+            follows,
+            tim.errors * 1e-6,
+        )
 
 
 @dataclass(frozen=True)
@@ -55,18 +69,27 @@ class Solution:
     parameters: list[str]
 
 
-def solve(model: Any, toas: Any, rules: PhaseRules) -> Solution:
+def solve(model: Any, toas: Any, rules: PhaseRules, extras: Extras) -> Solution:
     phase, barycentric, design, names = evaluate(model, toas)
+    delay, columns = extras.after_orbit(model, toas, np.array(barycentric, float))
+    if columns:
+        design, names = np.column_stack([design, *columns.values()]), [*names, *columns]
     spin = taylor_horner_deriv(model.get_dt(toas, 0), [0.0, *model.get_spin_terms()], 1)
     spin = np.array(spin.to_value(u.Hz), float)
-    turns = np.array(phase.frac.value, float) + rules.turns + rules.seconds * spin
+    turns = np.array(phase.frac.value, float) + rules.turns + (rules.seconds - delay) * spin
     weights = rules.errors**-2
     if rules.pulse_numbers is None:
         centre = np.angle(np.sum(np.exp(2j * np.pi * turns))) / (2 * np.pi)
+        if rules.whole_turns.any() or rules.follows_drift:
+            centre = turns[0]  # as in tempo2, whose choice of pulses these rules correct
         turns = (turns - centre + 0.5) % 1 - 0.5
+        if rules.follows_drift:
+            order = np.argsort(barycentric)
+            turns[order] = np.unwrap(turns[order], period=1)
     else:
         whole = phase.int.value - rules.pulse_numbers
         turns += np.array(whole - whole[0], float)
+    turns += rules.whole_turns
     residuals = (turns - np.average(turns, weights=weights)) / spin
     if not (np.isfinite(residuals).all() and np.isfinite(design).all()):
         raise ValueError("its residuals or their derivatives are not finite")
@@ -85,19 +108,22 @@ def is_phase_connected(solution: Solution, spin_frequency: float, notes: Notes) 
     return not lost
 
 
-def refit(model: Any, toas: Any, rules: PhaseRules, solution: Solution, notes: Notes) -> Solution:
+def refit(
+    model: Any, toas: Any, rules: PhaseRules, extras: Extras, solution: Solution, notes: Notes
+) -> Solution:
     """Step towards the best fit for as long as a linear fit cannot do the same."""
     misfit = _misfit(solution, rules.errors)
     steps = 0
     for _ in range(_MOST_REFITS):
         step = _significant_step(solution, rules.errors, misfit)
+        step = {name: change for name, change in step.items() if name in model.params}
         if not step:
             break
         before = {name: model[name].value for name in step}
         try:
             for name, change in step.items():
                 model[name].value = before[name] + change
-            candidate = solve(model, toas, rules)
+            candidate = solve(model, toas, rules, extras)
             improvement = misfit - _misfit(candidate, rules.errors)
         except ValueError:
             improvement = -np.inf
@@ -126,4 +152,4 @@ def _significant_step(solution: Solution, errors: np.ndarray, misfit: float) -> 
     if not wanted.any():
         return {}
     changes = right[wanted].T @ (pulls[wanted] / strengths[wanted]) / scales
-    return {n: c for n, c in zip(solution.parameters, changes, strict=True) if n != "Offset"}
+    return dict(zip(solution.parameters, changes, strict=True))

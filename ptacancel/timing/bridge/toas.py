@@ -6,12 +6,15 @@ It relies on the names of those columns; tests/test_timing_stock.py holds it to 
 """
 
 import contextlib
+import dataclasses
 import threading
 import warnings
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import astropy.units as u
+import erfa
 import numpy as np
 import pint.solar_system_ephemerides as ephemerides
 from astropy.coordinates import AltAz, solar_system_ephemeris
@@ -25,14 +28,17 @@ from pint.pulsar_ecliptic import OBL
 from pint.toa import TOAs, all_planets
 from scipy.interpolate import CubicHermiteSpline
 
-from ptacancel.core.constants import DAY
+from ptacancel.core.constants import DAY, TCB_ORIGIN, TCB_RATE, TDB_AT_ORIGIN
 from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.sky import normalised
 from ptacancel.timing.formats.timfile import Tim
-from ptacancel.timing.references.clocks import Clocks, clock_chain
+from ptacancel.timing.references.clocks import Clocks
 from ptacancel.timing.references.files import Ephemeris
+from ptacancel.timing.references.sites import Site
 
 # Interpolating over this many seconds errs by under 0.01 ns, Doppler shift of the DM included.
 _ANCHOR_STEP = 30.0
+_MJD_ZERO, _FLATTENING = 2400000.5, 1 / 298.257222101
 _PINT_STATE = threading.RLock()  # the active ephemeris is global, and Dask workers have threads
 
 
@@ -60,21 +66,34 @@ def pint_session(ephemeris: Ephemeris) -> Iterator[str]:
         yield name
 
 
+@dataclass(frozen=True)
+class Conventions:
+    """How the writer takes a TOA from the site to the barycentre."""
+
+    timescale: str
+    pint_ephem: str
+    tempo2: bool = False
+    sites_keep_utc: bool = False  # CLK UNCORR
+    polar_motion: bool = True
+    in_tcb: bool = False
+
+
 def build_toas(
     tim: Tim,
-    sites: np.ndarray,
+    sites: Mapping[str, Site],
     masks: Mapping[str, np.ndarray],
     model: Any,
     clocks: Clocks,
-    timescale: str,
-    pint_ephem: str,
+    conventions: Conventions,
 ) -> TOAs:
-    """TOAs ready for `model`, which carry a flag for each of `masks`."""
-    count = len(sites)
+    """TOAs ready for `model`, which carry a flag for each of `masks`. `sites` is by code."""
+    count, pint_ephem = len(tim.day), conventions.pint_ephem
     columns: dict[str, np.ndarray] = {}
-    for name in np.unique(sites):
-        rows = sites == name
-        site = get_observatory(name)
+    radio = tim.radio_frequencies.copy()
+    observatories = np.array([sites[code].observatory.name for code in tim.sites.tolist()])
+    for each in {site.name: site for site in sorted(sites.values(), key=lambda s: s.name)}.values():
+        site = each.observatory
+        rows = observatories == site.name
         times = Time(
             tim.day[rows],
             tim.day_fraction[rows],
@@ -83,18 +102,31 @@ def build_toas(
             location=site.earth_location_itrf(),
             precision=9,
         )
-        clock = clocks.correction(clock_chain(name, timescale), times)
-        correction = tim.time_offsets[rows] * u.s + clock
-        mjd = times.mjd + correction.to_value(u.day)
-        tdb = site.get_TDBs(times + TimeDelta(correction), ephem=pint_ephem)
+        links = clocks.chain(each, conventions.timescale, conventions.sites_keep_utc)
+        correction = tim.time_offsets[rows] + clocks.correction(links, times.mjd)
+        mjd = times.mjd + correction / DAY
+        if conventions.tempo2 and site.timescale == "tdb":
+            radio[rows] = np.inf  # it takes barycentric TOAs as free of dispersion, and in UNITS
+            since = (tim.mjd[rows] - TCB_ORIGIN) * DAY
+            correction += conventions.in_tcb * (TDB_AT_ORIGIN - since * TCB_RATE / (1 + TCB_RATE))
+        tdb = site.get_TDBs(times + TimeDelta(correction * u.s), ephem=pint_ephem)
         values = {"mjd_float": mjd, "tdbld": tdb.mjd_long, **_positions(site, tdb, pint_ephem)}
+        if conventions.tempo2:  # it selects TOAs by their dates before the clock corrections
+            values["mjd_float"] = tim.mjd[rows] + tim.time_offsets[rows] / DAY
+        if not conventions.polar_motion and isinstance(site, TopoObs):
+            _remove_polar_motion(values, site, mjd)
         if "TroposphereDelay" in model.components and model.CORRECT_TROPOSPHERE.value:
-            values["alt"] = _altitudes(site, mjd, model)
+            values["alt"] = np.full(len(mjd), np.nan)
+            if isinstance(site, TopoObs) and conventions.tempo2:
+                values["alt"] = _geometric_altitudes(-values["obs_earth_pos"], mjd, model)
+            elif isinstance(site, TopoObs):
+                values["alt"] = _altitudes(site, mjd, model)
         for key, value in values.items():
             columns.setdefault(key, np.zeros((count, *value.shape[1:]), value.dtype))[rows] = value
     if "AstrometryEcliptic" in model.components:
-        columns["ssb_obs_vel_ecl"] = columns["ssb_obs_vel"] @ _to_ecliptic(model.ECL.value).T
-    return _pint_toas(columns, tim, sites, masks, pint_ephem)
+        columns["ssb_obs_vel_ecl"] = columns["ssb_obs_vel"] @ to_ecliptic(model.ECL.value).T
+    tim = dataclasses.replace(tim, radio_frequencies=radio)
+    return _pint_toas(columns, tim, observatories, masks, pint_ephem)
 
 
 def note_observing_limits(toas: TOAs, from_tempo2: bool, notes: Notes) -> None:
@@ -186,15 +218,34 @@ def _interpolate(
 
 
 def _altitudes(site: Any, mjd: np.ndarray, model: Any) -> np.ndarray:
-    if not isinstance(site, TopoObs):
-        return np.full(len(mjd), np.nan)
     anchors = _anchors(mjd * DAY)
     dates = np.unique(mjd) if anchors is None else anchors / DAY
     frame = AltAz(location=site.earth_location_itrf(), obstime=Time(dates, format="mjd"))
     return np.interp(mjd, dates, model.coords_as_ICRS().transform_to(frame).alt.deg)
 
 
-def _to_ecliptic(convention: str) -> np.ndarray:
+def _geometric_altitudes(geocentric: np.ndarray, mjd: np.ndarray, model: Any) -> np.ndarray:
+    """tempo2's: of the position at POSEPOCH, with no aberration. `geocentric` is the site's, km."""
+    pole = erfa.pmat06(_MJD_ZERO, mjd)[:, 2]
+    stretch = (1 - _FLATTENING) ** -2 - 1
+    zenith = normalised(geocentric + stretch * np.sum(geocentric * pole, axis=1)[:, None] * pole)
+    return np.degrees(np.arcsin(zenith @ np.array(model.ssb_to_psb_xyz_ICRS(), float).ravel()))
+
+
+def _remove_polar_motion(values: dict[str, np.ndarray], site: Any, mjd: np.ndarray) -> None:
+    """T2CMETHOD TEMPO leaves it out, which moves a site by up to 15 m."""
+    times = Time(mjd, format="mjd", scale="utc")
+    x, y = (angle.to_value(u.rad) for angle in iers.earth_orientation_table.get().pm_xy(times))
+    fixed = np.array([axis.to_value(u.km) for axis in site.earth_location_itrf().geocentric])
+    without = erfa.c2t00b(times.tt.jd1, times.tt.jd2, times.ut1.jd1, times.ut1.jd2, 0, 0)
+    moved = erfa.c2t00b(times.tt.jd1, times.tt.jd2, times.ut1.jd1, times.ut1.jd2, x, y)
+    shift = (without - moved).mT @ fixed
+    for name in values:
+        if name.endswith("_pos"):
+            values[name] = values[name] + (shift if name == "ssb_obs_pos" else -shift)
+
+
+def to_ecliptic(convention: str) -> np.ndarray:
     angle = OBL[convention].to_value(u.rad)
     cosine, sine = np.cos(angle), np.sin(angle)
     return np.array([[1, 0, 0], [0, cosine, sine], [0, -sine, cosine]])

@@ -13,6 +13,7 @@ from ptacancel.running.cache import Cache, code_digest, file_digest, key_of
 from ptacancel.timing.finding.discovery import Source
 from ptacancel.timing.finding.entry import Entry, entry_for
 from ptacancel.timing.formats.feather import write_feather
+from ptacancel.timing.formats.writers import Reading
 from ptacancel.timing.references.files import Ephemeris, ReferenceFiles
 
 _LIBRARIES = ("pint-pulsar", "astropy", "astropy-iers-data", "pyerfa", "jplephem", "numpy")
@@ -34,6 +35,7 @@ class Timer:
     ephemeris: Ephemeris
     timescale: str
     files: ReferenceFiles
+    reading: Reading
     cache: Cache
 
     def lookup(self, source: Source) -> Entry | None:
@@ -57,7 +59,9 @@ class Timer:
         with self.cache.building(key):
             if entry := self.lookup(source):
                 return entry
-            timed = time_pulsar(source.path, source.tim, self.ephemeris, self.timescale, self.files)
+            timed = time_pulsar(
+                source.path, source.tim, self.ephemeris, self.timescale, self.files, self.reading
+            )
             if self._identify(source)[0] != key:
                 raise PtacancelError(f"{source.path}: it changed while it was read. Rerun.")
             manifest = {
@@ -80,7 +84,9 @@ class Timer:
         if sites := os.environ.get("PINT_OBS_OVERRIDE"):
             hashes[Path(sites).name] = file_digest(Path(sites))
         code = code_digest("core", "timing", "noise")
-        return key_of(hashes, self.timescale, library_versions(), code), hashes
+        # A new clock file can change a site's chain, so their names count too.
+        choices = self.timescale, self.reading, sorted({p.name for p in self.files.clock_paths()})
+        return key_of(hashes, choices, library_versions(), code), hashes
 
     def _dependency_hashes(self, source: Source, manifest: dict[str, list[str]]) -> dict[str, str]:
         assert source.tim is not None

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ptacancel.core.errors import Notes, PtacancelError, listing
+from ptacancel.core.names import of_kind, toa_kind
 
 FORMATS = {".par": "par", ".feather": "feather", ".hdf5": "hdf5", ".h5": "hdf5"}
 _PICKLES = (".pkl", ".pickle")
 _TIMING_SUBFOLDERS = ("par", "pars", "parfiles", "tim", "tims", "timfiles")
+_KINDS = ("narrowband", "wideband")
 _PULSAR = re.compile(r"[BJ]?\d{4}[+-]\d{2,4}[A-Z]?(?![A-Za-z0-9])")
 
 
@@ -30,14 +32,15 @@ class Source:
         return _label(self.path)
 
 
-def find_sources(inputs: Sequence[Path], notes: Notes) -> list[Source]:
+def find_sources(inputs: Sequence[Path], notes: Notes, toas: str | None = None) -> list[Source]:
+    """`toas` is the kind of TOAs to take from a folder that has both."""
     named_tims = [path for path in inputs if path.suffix.lower() == ".tim" and path.is_file()]
     sources = []
     for path in inputs:
         if path.is_dir():
-            sources += _in_folder(path, notes)
+            sources += _in_folder(path, notes, toas)
         elif path not in named_tims:
-            sources.append(_from_file(path, named_tims))
+            sources.append(_from_file(path, named_tims, toas))
     paired = {source.tim.resolve() for source in sources if source.tim}
     for tim in named_tims:
         if tim.resolve() not in paired:
@@ -49,7 +52,7 @@ def find_sources(inputs: Sequence[Path], notes: Notes) -> list[Source]:
     return list(distinct.values())
 
 
-def _from_file(path: Path, named_tims: list[Path]) -> Source:
+def _from_file(path: Path, named_tims: list[Path], toas: str | None) -> Source:
     if not path.exists():
         raise PtacancelError(f"{path}: no such file or folder. Check the path.")
     if path.suffix.lower() in _PICKLES:
@@ -63,7 +66,7 @@ def _from_file(path: Path, named_tims: list[Path]) -> Source:
         return Source(path)
     folder = path.absolute().parent
     release = folder.parent if folder.name.lower() in _TIMING_SUBFOLDERS else path.parent
-    tim = _tim_for(path, named_tims) or _tim_for(path, _files(release, [".tim"]))
+    tim = _tim_for(path, named_tims) or _tim_for(path, of_kind(_files(release, [".tim"]), toas))
     if tim is None:
         raise PtacancelError(f"{path}: no tim file goes with it. Put one with its name beside it.")
     return Source(path, tim)
@@ -82,9 +85,26 @@ def _files(folder: Path, suffixes: Iterable[str]) -> list[Path]:
     return [p for p in paths if p.suffix.lower() in suffixes and not p.name.startswith(".")]
 
 
-def _in_folder(folder: Path, notes: Notes) -> list[Source]:
-    tims = _files(folder, [".tim"])
-    found = _files(folder, FORMATS)
+def _chosen(folder: Path, suffixes: Iterable[str], toas: str | None, notes: Notes) -> list[Path]:
+    """The folder's files of one kind of TOAs."""
+    folders = [folder, *(folder / kind for kind in _KINDS if (folder / kind).is_dir())]
+    every = [path for each in folders for path in _files(each, suffixes)]
+    chosen = of_kind(every, toas)
+    if len(chosen) < len(every):
+        notes.adapt(f"only the {toas} files are read")
+    kinds: dict[str, set[bool]] = {}
+    for path in chosen:
+        kinds.setdefault(f"{_label(path)}{path.suffix}", set()).add(toa_kind(path) == "wideband")
+    if both := [name for name, own in kinds.items() if len(own) > 1]:
+        raise PtacancelError(
+            f"{folder}: holds both narrowband and wideband files of {Path(both[0]).stem}. Choose "
+            "with --toas narrowband or --toas wideband."
+        )
+    return chosen
+
+
+def _in_folder(folder: Path, notes: Notes, toas: str | None) -> list[Source]:
+    tims, found = (_chosen(folder, suffixes, toas, notes) for suffixes in ([".tim"], FORMATS))
     sources = [Source(path) for path in found if path.suffix.lower() != ".par"]
     pairs = [Source(path, _tim_for(path, tims)) for path in found if path.suffix.lower() == ".par"]
     for pair in pairs:
@@ -122,7 +142,8 @@ def _tim_for(par: Path, tims: Sequence[Path]) -> Path | None:
     ladder = [stem.rsplit(".", dropped)[0] for dropped in range(stem.count(".") + 1)]
     choices = [[tim for tim in tims if tim.stem.lower() == rung] for rung in ladder]
     choices.append([tim for tim in tims if tim.stem.lower() == f"{stem}_all"])
-    choices.append([tim for tim in tims if _label(tim) == _label(par)])
+    own = [tim for tim in tims if _label(tim) == _label(par)]
+    choices += [[tim for tim in own if toa_kind(par) and toa_kind(tim) == toa_kind(par)], own]
     candidates = next(filter(None, choices), [])
     candidates = [tim for tim in candidates if tim.parent == par.parent] or candidates
     if len(candidates) > 1:

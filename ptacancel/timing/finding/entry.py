@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import normalised
+from ptacancel.core.slips import stray_rows
 from ptacancel.core.text import read_bytes
 from ptacancel.running.cache import Cache
 from ptacancel.timing.finding.discovery import Source
@@ -24,6 +26,9 @@ class Entry:
     digest: str  # of the feather or HDF5 data
     start: float
     end: float
+    stray_dates: tuple[float, ...]  # MJD of the TOAs that lie years from all the others
+    usual_start: float  # without those
+    usual_end: float
     n_toas: int
     direction: np.ndarray
     model: dict[str, Any]
@@ -60,12 +65,17 @@ def entry_for(
     else:
         name, toas, directions, model, notes = feather_outline(content, source.path)
     digest = hashlib.sha256(content).hexdigest()
+    strays = stray_rows(toas)
+    usual = np.delete(toas, strays)
     return Entry(
         name=name,
         source=source,
         digest=digest,
         start=float(toas.min()),
         end=float(toas.max()),
+        stray_dates=tuple((toas[strays] / DAY).tolist()),
+        usual_start=float(usual.min()),
+        usual_end=float(usual.max()),
         n_toas=len(toas),
         direction=normalised(directions[np.argsort(toas, kind="stable")].mean(axis=0)),
         model=_references_in_name(source.path) | model,

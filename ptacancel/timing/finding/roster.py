@@ -1,12 +1,14 @@
 """Which pulsars make up the array, and whether they belong together."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 
-from ptacancel.core.errors import Notes, PtacancelError, listing, suggestion
+from ptacancel.core.errors import Notes, PtacancelError, counted, listing, suggestion
 from ptacancel.core.names import matching_names
+from ptacancel.core.slips import NAME_TOLERANCE, STRAY_GAP, degrees_from_name
 from ptacancel.timing.finding.entry import Entry
 
 _PREFERENCE = ("par", "feather", "hdf5")
@@ -94,22 +96,64 @@ def common_reference(
     return found
 
 
-def check_clock_coverage(entries: Sequence[Entry], allow: bool, notes: Notes) -> None:
+def check_clock_coverage(
+    entries: Sequence[Entry], allow_all: bool, allowed: Sequence[str], notes: Notes
+) -> None:
     """Past the end of an observatory's clock file the error is not common, so that stops a run."""
-    short: dict[tuple[str, float, float, bool], list[str]] = defaultdict(list)
+    short: dict[tuple[str, float, float, bool], Counter[str]] = defaultdict(Counter)
+    dates: dict[str, list[float]] = defaultdict(list)
     for entry in entries:
         for clock in entry.model.get("clock_coverage", []):
             if clock["toas_outside"]:
                 span = (clock["file"], clock["first_mjd"], clock["last_mjd"], clock["common"])
-                short[span].append(f"{entry.name} ({clock['toas_outside']} TOAs)")
-    for (file, first, last, common), pulsars in short.items():
-        text = (
-            f"the clock file {file} covers MJD {first:.0f} to {last:.0f}, which leaves out "
-            f"{listing(pulsars, 4)}"
+                short[span][entry.name] += clock["toas_outside"]
+                dates[clock["file"]] += clock.get("mjds_outside") or []
+    accepted, errors = {Path(name).name.lower() for name in allowed}, []
+    for (file, first, last, common), counts in short.items():
+        when = f", from MJD {min(dates[file]):.1f} to {max(dates[file]):.1f}" if dates[file] else ""
+        pulsars = listing(
+            (f"{name} ({counted(count, 'TOA')})" for name, count in counts.items()), 30
         )
-        if not (common or allow):
-            raise PtacancelError(
+        covered = f"covers MJD {first:.0f} to {last:.0f}"
+        text = f"the clock file {file} {covered}, which leaves out {pulsars}{when}"
+        if common or allow_all or accepted & {file.lower(), Path(file).stem.lower()}:
+            notes.warn(f"{text}; its nearest value is used")
+        else:
+            errors.append(
                 f"Past the end of a clock file: {text}. Get a newer file, or accept its nearest "
-                "value with --allow-clock-extrapolation."
+                f"value with --extrapolate-clock {file} (--allow-clock-extrapolation: of every "
+                "file)."
             )
-        notes.warn(f"{text}; its nearest value is used")
+    if errors:
+        raise PtacancelError("\n".join(errors))
+
+
+def check_dates(entries: Sequence[Entry], allow: bool, notes: Notes) -> None:
+    """One mistyped date can stretch the span, and with it every frequency and noise model."""
+    start, end = min(e.usual_start for e in entries), max(e.usual_end for e in entries)
+    errors = []
+    for entry in (entry for entry in entries if entry.stray_dates):
+        lines = entry.model.get("stray_lines") or [entry.source.path.name]
+        text = (
+            f"{entry.name} has {counted(len(entry.stray_dates), 'TOA')} over five years from all "
+            f"its others, at MJD {listing((f'{mjd:.2f}' for mjd in entry.stray_dates), 3)} "
+            f"({listing(lines, 3)})"
+        )
+        if not allow and (entry.start < start - STRAY_GAP or entry.end > end + STRAY_GAP):
+            errors.append(
+                f"{text}, which stretches the whole array's span. Correct or remove the date; if "
+                "it is right, give --allow-stray-toas."
+            )
+        else:
+            notes.warn(f"{text}; check the date")
+    if errors:
+        raise PtacancelError("\n".join(errors))
+
+
+def check_positions(entries: Sequence[Entry], notes: Notes) -> None:
+    for entry in entries:
+        if (offset := degrees_from_name(entry.name, entry.direction)) > NAME_TOLERANCE:
+            notes.warn(
+                f"{entry.name} is {offset:.0f} degrees from the place that its name states; check "
+                f"the position in {entry.source.path.name}"
+            )

@@ -15,6 +15,7 @@ class ParLine:
     key: str
     words: list[str]
     where: str
+    spelling: str = ""  # of the key, in the file's own case
 
     @property
     def value(self) -> str:
@@ -24,6 +25,16 @@ class ParLine:
     def number(self) -> float:
         return parse_number(self.value, f"{self.where}, {self.key}")
 
+    @property
+    def fitted(self) -> bool:
+        """tempo2's 2 asks for a fit across pulsars."""
+        return self.words[1:2] in (["1"], ["2"])
+
+    def numbers(self, count: int) -> list[float]:
+        if len(self.words) < count:
+            raise PtacancelError(f"{self.where}: {self.key} needs {count} values. Add them.")
+        return [parse_number(word, f"{self.where}, {self.key}") for word in self.words[:count]]
+
     def __str__(self) -> str:
         return " ".join([self.key, *self.words])
 
@@ -32,6 +43,7 @@ class ParLine:
 class Par:
     path: Path
     lines: list[ParLine]
+    comments: str = ""
 
     def get(self, *keys: str) -> ParLine | None:
         """The last line with one of the keys, which is the one that tempo2 obeys."""
@@ -41,8 +53,23 @@ class Par:
         line = self.get(*keys)
         return line.value if line else ""
 
+    def number(self, key: str, absent: float = 0.0) -> float:
+        line = self.get(key)
+        return line.number if line else absent
+
+    def matching(self, pattern: str) -> list[ParLine]:
+        fullmatch = re.compile(pattern).fullmatch
+        return [line for line in self.lines if fullmatch(line.key)]
+
+    def take(self, pattern: str) -> list[ParLine]:
+        """Remove the lines whose keys match, and return them."""
+        taken = self.matching(pattern)
+        self.remove(*{line.key for line in taken})
+        return taken
+
     def remove(self, *keys: str) -> None:
-        self.lines = [line for line in self.lines if line.key not in keys]
+        unwanted = set(keys)
+        self.lines = [line for line in self.lines if line.key not in unwanted]
 
     def set(self, key: str, *words: str) -> None:
         self.remove(key)
@@ -55,22 +82,19 @@ class Par:
             raise PtacancelError(f"{self.path}: no PSR or PSRJ line. Add the pulsar's name.")
         return name
 
-    @property
-    def from_tempo2(self) -> bool:
-        version = self.get("EPHVER")
-        return version is not None and version.number >= 5 and not self.get("TEMPO1")
-
     def text(self) -> str:
         return "".join(f"{line}\n" for line in self.lines)
 
 
 def read_par(path: Path) -> Par:
-    lines = []
+    lines, comments = [], []
     for number, text in enumerate(read_text(path).split("\n"), start=1):
         words = re.split(r"(?:^|\s)#", text)[0].split()
         if words and words[0].upper() not in ("C", "CC"):
-            lines.append(ParLine(words[0].upper(), words[1:], f"{path}, line {number}"))
-    return Par(path, lines)
+            lines.append(ParLine(words[0].upper(), words[1:], f"{path}, line {number}", words[0]))
+        else:
+            comments.append(text)
+    return Par(path, lines, "\n".join(comments))
 
 
 def plain_exponents(words: list[str]) -> list[str]:

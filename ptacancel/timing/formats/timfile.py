@@ -3,25 +3,39 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from ptacancel.core.constants import MAX_INCLUDE_DEPTH, MAX_INCLUDED_FILES, MAX_TIM_BYTES
-from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.errors import Notes, PtacancelError, counted, listing
 from ptacancel.core.pulsar import REPEAT_MARK
 from ptacancel.core.text import is_number, parse_number, read_text
-from ptacancel.timing.formats.timlines import Arrival, fixed_width_arrival, free_format_arrival
+from ptacancel.timing.formats.timlines import (
+    ACTING_FLAGS,
+    Arrival,
+    fixed_width_arrival,
+    free_format_arrival,
+    is_flag,
+)
+from ptacancel.timing.formats.writers import PINT, TEMPO, Writer
 
 TIM_JUMP_FLAG = "tim_jump"
 _FORMAT_1 = re.compile(r"^[ \t]*FORMAT[ \t]+1\b", re.IGNORECASE | re.MULTILINE)
 _SETTINGS = ("EFAC", "EQUAD", "SIGMA", "ESET", "EFLOOR", "EMIN", "EMAX", "FMIN", "FMAX")
 _NOISE_COMMANDS = ("T2EFAC", "T2EQUAD", "GLOBAL_EFAC")
-_UNUSED = ("DITHER", "EMAP", "PHA1", "PHA2", "SEARCH", "SIM", "TRACK", "ZAWGT", "PROFILE_DIR")
+_TEMPO_ONLY = ("DITHER", "EMAP", "PHA1", "PHA2", "SEARCH", "SIM", "TRACK", "ZAWGT")
+# What each flag adds to. -ddm comes from the DM column of a fixed-width line.
+_OFFSETS = {
+    "to": "time_offset", "addsat": "time_offset", "padd": "phase_offset", "phase": "phase_offset",
+    "radd": "residual_offset", "dmo": "dm_offset", "ddm": "dm_offset",
+}  # fmt: skip
+_TEMPO2_FLAGS = ("addsat", "radd", "dmo")
 _COMMANDS = {
     *("FORMAT", "MODE", "INCLUDE", "SKIP", "NOSKIP", "END", "JUMP", "TIME", "PHASE", "INFO"),
-    *(*_SETTINGS, *_NOISE_COMMANDS, *_UNUSED),
+    *(*_SETTINGS, *_NOISE_COMMANDS, *_TEMPO_ONLY, "PROFILE_DIR"),
 }
 
 
@@ -33,16 +47,26 @@ class Tim:
     day_fraction: np.ndarray
     time_offsets: np.ndarray  # s
     phase_offsets: np.ndarray  # turns
+    whole_turns: np.ndarray  # added after the nearest pulse is found
+    residual_offsets: np.ndarray  # s
+    dm_offsets: np.ndarray  # pc/cm^3
     errors: np.ndarray  # microseconds
     radio_frequencies: np.ndarray  # MHz
     sites: np.ndarray
     flags: dict[str, np.ndarray]
+    places: list[str]  # the file and line of each TOA
     first_use: dict[str, str]  # site code -> file and line
     included: list[Path]
     noise_lines: list[tuple[list[str], str]]
 
+    @property
+    def mjd(self) -> np.ndarray:
+        return self.day + self.day_fraction
+
     def numbers(self, flag: str, absent: float = math.nan) -> np.ndarray:
-        values = self.flags.get(flag, np.full(len(self.day), ""))
+        if flag not in self.flags:
+            return np.full(len(self.day), absent)
+        values = self.flags[flag].tolist()
         return np.array([parse_number(v, f"flag -{flag}") if v else absent for v in values])
 
 
@@ -57,24 +81,36 @@ class _Scope:
     settings: dict[str, float] = field(default_factory=dict)
 
 
-def read_tim(path: Path, notes: Notes) -> Tim:
-    reader = _Reader(notes)
+def read_tim(
+    path: Path, notes: Notes, writer: Writer = Writer(), ignored: Container[str] = ()
+) -> Tim:
+    """`ignored` are the commands and flags, such as SIM and -DMO, to go without."""
+    reader = _Reader(notes, writer, ignored)
     reader.read(path, _Scope(), ())
     for reason, count in reader.left_out.items():
         notes.adapt(f"{count} TOAs left out: {reason}")
+    if reader.skipped:
+        notes.warn(
+            f"{counted(len(reader.skipped), 'line')} without a TOA skipped, as in tempo2, with any "
+            f"flags there: {listing(reader.skipped, 2)}"
+        )
+    for flag, count in reader.applied.items():
+        notes.adapt(f"-{flag} applied to {count} TOAs")
     if not reader.arrivals:
         raise PtacancelError(f"{path}: holds no TOAs. Check the file, or leave the pulsar out.")
     return reader.table()
 
 
 class _Reader:
-    def __init__(self, notes: Notes) -> None:
-        self.notes = notes
+    def __init__(self, notes: Notes, writer: Writer, ignored: Container[str]) -> None:
+        self.notes, self.writer, self.ignored = notes, writer, ignored
+        self.applied: Counter[str] = Counter()
         self.arrivals: list[Arrival] = []
         self.included: list[Path] = []
         self.noise_lines: list[tuple[list[str], str]] = []
         self.first_use: dict[str, str] = {}
         self.left_out: Counter[str] = Counter()
+        self.skipped: list[str] = []
         self.jump_commands = 0
         self.phase = 0.0
         self.info = ""
@@ -82,7 +118,10 @@ class _Reader:
     def read(self, path: Path, outer: _Scope, parents: tuple[Path, ...]) -> None:
         text = read_text(path, MAX_TIM_BYTES)
         # tempo2, whose format FORMAT 1 is, starts each file afresh. Tempo and PINT do not.
-        scope = _Scope(free_format=True) if _FORMAT_1.search(text) else outer
+        free_format, was_free = bool(_FORMAT_1.search(text)), outer.free_format
+        afresh = self.writer.is_tempo2 or (free_format and self.writer.may_be_tempo2)
+        scope = _Scope(free_format) if afresh else outer
+        scope.free_format |= free_format
         if parents and scope is not outer and (outer.time or outer.settings):
             self._warn_of_scope(path)
         for number, line in enumerate(text.split("\n"), start=1):
@@ -91,9 +130,10 @@ class _Reader:
         unclosed = scope.time or scope.settings or scope.skipping or scope.ended
         if parents and scope is not outer and unclosed:
             self._warn_of_scope(path)
+        outer.free_format = was_free
 
     def _warn_of_scope(self, path: Path) -> None:
-        self.notes.warn(
+        (self.notes.adapt if self.writer.is_tempo2 else self.notes.warn)(
             f"{path.name}: TIME, SKIP, END and error commands stop at the edge of an included "
             "FORMAT 1 file, as in tempo2; PINT would carry them across"
         )
@@ -109,31 +149,34 @@ class _Reader:
             elif first.upper() == "INCLUDE":
                 self.notes.adapt(f"'{' '.join(words)}' not read: it follows SKIP or END")
             return
-        if first[0] == "#" or first in ("C", "CC"):
-            return
-        if line[0] == "C":
-            if like_toa and scope.free_format:
-                self.notes.warn(
-                    f"{files[-1].name}: TOA lines that start with C are comments, as in tempo2; "
-                    "indent them to keep them"
-                )
-                self.left_out["commented out by a leading C"] += 1
+        tempo2 = self.writer.is_tempo2
+        if first[0] == "#" or first in ("C", "CC") or (line[0] == "C" and not like_toa):
             return
         if scope.ended or scope.skipping:
             self.left_out["after END" if scope.ended else "between SKIP and NOSKIP"] += 1
         elif first == "I" and scope.free_format and not like_toa:
             self.left_out["marked as deleted by a leading I"] += 1
+        elif tempo2 and scope.free_format and line[0] in "CI" and like_toa:
+            self.notes.warn(
+                f"{files[-1].name}: TOA lines that start with {line[0]} are comments, as in "
+                "tempo2; indent them to keep them"
+            )
+            self.left_out[f"commented out by a leading {line[0]}"] += 1
+        elif tempo2 and scope.free_format and _is_skipped_by_tempo2(words):
+            self.skipped.append(short_place(where))
         elif not scope.free_format and (arrival := fixed_width_arrival(line, where)):
             self._add(arrival, where, scope)
         elif like_toa or first not in ("c", "cc"):
-            self._add(free_format_arrival(words, where, self.notes), where, scope)
+            self._add(free_format_arrival(words, where, tempo2, self.notes), where, scope)
 
     def _command(
         self, name: str, arguments: list[str], where: str, scope: _Scope, files: tuple[Path, ...]
     ) -> None:
         if name in ("INCLUDE", "TIME", "PHASE", "INFO", *_SETTINGS) and not arguments:
             raise PtacancelError(f"{where}: {name} needs a value. Add it.")
-        if name == "INCLUDE":
+        if name in self.ignored:
+            self.notes.warn(f"the tim-file command {name} is ignored, as asked")
+        elif name == "INCLUDE":
             self._include(files[-1].parent / arguments[0], where, scope, files)
         elif name in ("SKIP", "NOSKIP"):
             scope.skipping = name == "SKIP"
@@ -152,8 +195,13 @@ class _Reader:
             self.notes.adapt(f"tim-file command {name} applied")
         elif name in _NOISE_COMMANDS:
             self.noise_lines.append(([name, *arguments], where))
-        elif name in _UNUSED:
-            self.notes.warn(f"tim-file command {name} is not applied")
+        elif name in _TEMPO_ONLY and self.writer.program == TEMPO:
+            raise PtacancelError(
+                f"{where}: tempo obeys {name}, and ptacancel cannot. Remove the line, or go on "
+                f"without it with --ignore-key {name}."
+            )
+        elif name in _TEMPO_ONLY:
+            self.notes.warn(f"tim-file command {name} is not applied, as in {self.writer.program}")
 
     def _include(self, path: Path, where: str, scope: _Scope, files: tuple[Path, ...]) -> None:
         if not path.is_file():
@@ -180,31 +228,49 @@ class _Reader:
                 "microseconds, or comment the line out."
             )
         arrival.time_offset += scope.time
-        arrival.phase_offset += self.phase
-        for name, value in arrival.flags:
-            if name in ("to", "addsat"):
-                arrival.time_offset += parse_number(value, f"{where}, -{name}")
-            elif name in ("padd", "phase"):
-                arrival.phase_offset += parse_number(value, f"{where}, -{name}")
-            elif name in ("pn", "radd", "pp_dm", "pp_dme"):
-                parse_number(value, f"{where}, -{name}")
+        if self.writer.is_tempo2:
+            arrival.whole_turns = self.phase
+        else:
+            arrival.phase_offset += self.phase
+        for name, value in [flag for flag in arrival.flags if flag[0] in ACTING_FLAGS]:
+            self._apply_flag(arrival, name, value)
         if self.jump_commands % 2:
             arrival.flags.append((TIM_JUMP_FLAG, str(self.jump_commands // 2 + 1)))
         if self.info:
-            arrival.flags.append(("info", self.info))
+            arrival.flags.append(("i" if self.writer.is_tempo2 else "info", self.info))
         self.first_use.setdefault(arrival.site, where)
         self.arrivals.append(arrival)
 
-    @staticmethod
-    def _passes_settings(arrival: Arrival, settings: dict[str, float]) -> bool:
-        """Rescale the error in tempo2's order, then apply the cuts."""
-        error = settings.get("SIGMA") or math.hypot(arrival.error, settings.get("EQUAD", 0))
-        error = settings.get("ESET", error * settings.get("EFAC", 1))
+    def _apply_flag(self, arrival: Arrival, name: str, value: str) -> None:
+        writer = self.writer
+        if f"-{name.upper()}" in self.ignored:
+            self.notes.warn(f"the flag -{name} is ignored, as asked")
+            arrival.flags.remove((name, value))
+        elif (name in _TEMPO2_FLAGS and not writer.may_be_tempo2) or (
+            name == "phase" and writer.is_tempo2
+        ):
+            self.notes.warn(f"the flag -{name} is not applied, as in {writer.program}")
+        elif name != "dm" or writer.is_tempo2:
+            number = parse_number(value, f"{arrival.where}, -{name}")
+            if name in _OFFSETS:
+                setattr(arrival, _OFFSETS[name], getattr(arrival, _OFFSETS[name]) + number)
+            if name in (*_TEMPO2_FLAGS, "padd", "dm"):
+                self.applied[name] += 1
+
+    def _passes_settings(self, arrival: Arrival, settings: dict[str, float]) -> bool:
+        """tempo2 adds EQUAD, multiplies by EFAC and then cuts. PINT does them in reverse."""
+        raw, factor, extra = arrival.error, settings.get("EFAC", 1), settings.get("EQUAD", 0)
+        reverse = self.writer.program == PINT and self.writer.evidence
+        error = math.hypot(factor * raw, extra if reverse else factor * extra)
+        error = settings.get("ESET", factor * settings.get("SIGMA", 0) or error)
         arrival.error = max(error, settings.get("EFLOOR", 0))
         return all(
             settings.get(f"{kind}MIN", -1) <= value
             and (settings.get(f"{kind}MAX", -1) < 0 or value <= settings[f"{kind}MAX"])
-            for kind, value in (("E", arrival.error), ("F", arrival.radio_frequency))
+            for kind, value in (
+                ("E", raw if reverse else arrival.error),
+                ("F", arrival.radio_frequency),
+            )
         )
 
     def table(self) -> Tim:
@@ -216,10 +282,14 @@ class _Reader:
             column("day_fraction"),
             column("time_offset"),
             column("phase_offset"),
+            column("whole_turns"),
+            column("residual_offset"),
+            column("dm_offset"),
             column("error"),
             column("radio_frequency"),
             column("site"),
             self._flag_columns(),
+            [arrival.where for arrival in self.arrivals],
             self.first_use,
             self.included,
             self.noise_lines,
@@ -240,6 +310,16 @@ class _Reader:
                 count = len(values) - values.count("")
                 self.notes.adapt(f"{count} TOAs have several -{name[:-2]} values; all are kept")
         return {name: np.array(values) for name, values in columns.items()}
+
+
+def _is_skipped_by_tempo2(words: list[str]) -> bool:
+    """Stray flags or words. What starts like a TOA is not among them: it may be a damaged one."""
+    return is_flag(words[0]) or not any(is_number(word) for word in words[1:2])
+
+
+def short_place(where: str) -> str:
+    """Without its folder, so that moving the data changes no output."""
+    return Path(where).name
 
 
 def _with_repeats(pairs: list[tuple[str, str]]) -> dict[str, str]:

@@ -1,6 +1,8 @@
 """Parse one TOA line of a tim file."""
 
+import functools
 import math
+import re
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -8,6 +10,10 @@ from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.text import is_number, parse_number, with_e_exponent
 
 _TEMPO_DAY_ZERO = 39126  # old Princeton lines count days from this MJD
+ACTING_FLAGS = frozenset(
+    ("to", "addsat", "padd", "phase", "radd", "dm", "dmo", "ddm", "pn", "pnadd", "pp_dm", "pp_dme")
+)
+_FLAG_OR_COMMENT = re.compile(r" (#|-\D)")
 _MJD_RANGE = (35000, 100000)
 
 
@@ -21,9 +27,13 @@ class Arrival:
     flags: list[tuple[str, str]]
     time_offset: float = 0.0
     phase_offset: float = 0.0
+    whole_turns: float = 0.0  # added after the nearest pulse is found
+    residual_offset: float = 0.0
+    dm_offset: float = 0.0
+    where: str = ""
 
 
-def free_format_arrival(words: list[str], where: str, notes: Notes) -> Arrival:
+def free_format_arrival(words: list[str], where: str, tempo2: bool, notes: Notes) -> Arrival:
     """A FORMAT 1 line: name, frequency, MJD, error, site, then flags."""
     if len(words) < 5:
         raise PtacancelError(
@@ -31,18 +41,44 @@ def free_format_arrival(words: list[str], where: str, notes: Notes) -> Arrival:
             "If the file is not truncated, start the line with 'C ' to make it a comment."
         )
     name, frequency, date, error, site = words[:5]
-    return _arrival(
-        date, frequency, error, site, [("name", name), *_flags(words[5:], notes)], where
-    )
+    flags = _tempo2_flags(words[5:], notes) if tempo2 else _flags(words[5:], notes)
+    return _arrival(date, frequency, error, site, [("name", name), *flags], where)
+
+
+@functools.lru_cache(maxsize=4096)
+def is_flag(word: str) -> bool:
+    return word[0] == "-" and len(word) > 1 and not word[1].isdigit() and not is_number(word)
+
+
+def _tempo2_flags(words: list[str], notes: Notes) -> list[tuple[str, str]]:
+    """tempo2 takes the word after a flag as its value, even if that is a flag too."""
+    flags, rest = [], iter(words)
+    for word in rest:
+        if word[0] == "-" and is_flag(word) and (value := next(rest, "")):
+            if value[0] == "-" and is_flag(value):
+                notes.adapt(f"flag {word} has no value on some TOAs, so {value} is, as in tempo2")
+            name = word[1:].lower()
+            # -DM is a note to the reader, and -dm replaces the model's DM.
+            flags.append((word[1:] if name in ACTING_FLAGS else name, value))
+    return flags
+
+
+@functools.lru_cache(maxsize=256)
+def _flag_names(words: tuple[str, ...]) -> list[str] | None:
+    return [word[1:].lower() for word in words] if all(map(is_flag, words)) else None
 
 
 def _flags(words: list[str], notes: Notes) -> list[tuple[str, str]]:
+    names, values = _flag_names(tuple(words[::2])), words[1::2]
+    joined = f" {' '.join(values)}"
+    if names and len(names) == len(values) and not _FLAG_OR_COMMENT.search(joined):
+        return list(zip(names, values, strict=True))  # the usual line, which is most of the time
     flags = []
     name = ""
     for word in words:
         if word[0] == "#":
             break
-        if word[0] == "-" and len(word) > 1 and not is_number(word) and not word[1].isdigit():
+        if word[0] == "-" and is_flag(word):
             if name:
                 notes.adapt(f"flag -{name} has no value on some TOAs; read as empty")
             name = word[1:].lower()
@@ -90,4 +126,6 @@ def _arrival(
     # One float would round a date to a microsecond.
     day, fraction = divmod(Decimal(with_e_exponent(date)), 1)
     microseconds = parse_number(error.strip(), where)
-    return Arrival(int(day), float(fraction), megahertz or math.inf, microseconds, site, flags)
+    return Arrival(
+        int(day), float(fraction), megahertz or math.inf, microseconds, site, flags, where=where
+    )

@@ -1,77 +1,33 @@
-"""Observatories, and the chain of clock corrections from each to the timescale."""
+"""The chain of clock corrections from an observatory to the timescale."""
 
-import functools
-import io
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import astropy.units as u
 import numpy as np
-from astropy.time import Time
-from loguru import logger
-from pint.observatory import Observatory, get_observatory
-from pint.observatory.clock_file import ClockFile
 
-from ptacancel.core.errors import PtacancelError, suggestion
+from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.text import read_text
+from ptacancel.timing.references.clock_files import ClockTable, read_clock
 from ptacancel.timing.references.files import ReferenceFiles, bipm_file
+from ptacancel.timing.references.sites import Site
 
-_TT_MINUS_TAI = 32.184 * 1e6 * u.us
 GPS_FILE = "gps2utc.clk"
-
-
-@functools.cache
-def _site_names() -> dict[str, str]:
-    logger.disable("pint")
-    return {
-        code.lower(): name
-        for name, aliases in Observatory.names_and_aliases().items()
-        for code in (name, *aliases)
-    }
-
-
-def site_name(code: str, where: str) -> str:
-    """PINT's name for a site. Asking PINT for an unknown one would start a download."""
-    name = _site_names().get(code.lower())
-    if name is None or name == "stl_geo":
-        raise PtacancelError(
-            f"{where}: unknown observatory '{code}'.{suggestion(code, _site_names())} Correct "
-            "the code, or define the site in a file named by PINT_OBS_OVERRIDE."
-        )
-    return name
+_GPS, _UTC = "UTC(GPS)", "UTC"
+_TT_MINUS_TAI = 32.184
+_MOST_LINKS = 8
 
 
 @dataclass(frozen=True)
-class ClockLink:
+class Link:
     file: str
-    ends_in_placeholder: bool = False
-    valid_beyond_ends: bool = False
-    zero: Any = 0 * u.us
+    table: ClockTable
+    sign: int = 1  # -1 for a file that runs the other way
+    zero: float = 0.0
     # The same for every observatory, so that an error in it is part of what is cancelled.
     common: bool = False
-
-
-def timescale_link(timescale: str) -> ClockLink | None:
-    file = bipm_file(timescale)
-    if file is None:
-        return None
-    return ClockLink(file, file <= "tai2tt_bipm2019.clk", zero=_TT_MINUS_TAI, common=True)
-
-
-def clock_chain(site_name: str, timescale: str) -> list[ClockLink]:
-    """The corrections that PINT applies at a site, in its order."""
-    site = get_observatory(site_name)
-    links = [ClockLink(GPS_FILE, common=True)] if site.apply_gps2utc else []
-    if site.timescale.lower() != "tdb" and (link := timescale_link(timescale)):
-        links.append(link)
-    for entry in getattr(site, "clock_files", []):
-        details = entry if isinstance(entry, dict) else {"name": entry}
-        if details["name"]:
-            placeholder = details.get("bogus_last_correction", site.bogus_last_correction)
-            beyond = details.get("valid_beyond_ends", False)
-            links.append(ClockLink(details["name"], bool(placeholder), beyond))
-    return links
 
 
 @dataclass
@@ -79,62 +35,93 @@ class Clocks:
     """Evaluates clock files, and records which were used and where they fell short."""
 
     files: ReferenceFiles
+    notes: Notes = field(default_factory=Notes)
     used: dict[str, Path] = field(default_factory=dict)
     coverage: list[dict[str, Any]] = field(default_factory=list)
 
-    def correction(self, links: list[ClockLink], times: Time) -> u.Quantity:
-        total = np.zeros(len(times)) * u.us
-        mjd = times.mjd
-        self._locate(links)
+    def chain(self, site: Site, timescale: str, from_utc: bool = False) -> list[Link]:
+        """`from_utc` takes the site's clock to keep UTC."""
+        observatory = site.observatory
+        if observatory.timescale.lower() == "tdb":
+            return []
+        own = observatory.apply_gps2utc and not from_utc
+        needed = [*site.clock_files, GPS_FILE] if own else []
+        self._require([*needed, *filter(None, [bipm_file(timescale)])])
+        return [*(self._to_utc(site) if own else ()), *self.timescale_links(timescale)]
+
+    def timescale_links(self, timescale: str) -> list[Link]:
+        file = bipm_file(timescale)
+        if file is None:
+            return []
+        table = self._table(file)
+        sign = -1 if table.target == "TAI" else 1
+        return [Link(file, table, sign, _TT_MINUS_TAI, common=True)]
+
+    def correction(self, links: list[Link], mjd: np.ndarray) -> np.ndarray:
+        """In seconds. Beyond its ends a file keeps its nearest value."""
+        total = np.zeros(len(mjd))
         for link in links:
-            path = self.used[link.file]
-            dates, values = _read_clock(read_text(path), path, link.ends_in_placeholder)
-            total += np.interp(mjd, dates, values) * u.us - link.zero
-            outside = np.count_nonzero((mjd < dates[0]) | (mjd > dates[-1]))
+            dates = link.table.dates
+            total += np.interp(mjd, dates, link.sign * link.table.seconds - link.zero)
+            outside = mjd[(mjd < dates[0]) | (mjd > dates[-1])]
             self.coverage.append(
                 {
                     "file": link.file,
                     "first_mjd": float(dates[0]),
                     "last_mjd": float(dates[-1]),
-                    "toas_outside": 0 if link.valid_beyond_ends else int(outside),
+                    "toas_outside": len(outside),
+                    "mjds_outside": [outside.min(), outside.max()] if len(outside) else None,
                     "common": link.common,
                 }
             )
         return total
 
-    def _locate(self, links: list[ClockLink]) -> None:
+    def _to_utc(self, site: Site) -> Iterator[Link]:
+        """The site's listed files, and then whatever their headers lead on to."""
+        waiting, labels = site.clock_files, {f"UTC({code.upper()})" for code in site.codes}
+        if not waiting and not self.files.clock_file_from(labels):
+            (self.notes.adapt if site.keeps_gps else self.notes.warn)(
+                f"no clock file for {site.name} is known or in --clock-dir, so its TOAs are taken "
+                "to be in GPS time"
+            )
+            labels = {_GPS}
+        for _ in range(_MOST_LINKS):
+            if _UTC in labels:
+                return
+            if _GPS in labels:
+                table = self._table(GPS_FILE)
+                yield Link(GPS_FILE, table, -1 if table.target == _GPS else 1, common=True)
+                return
+            file = waiting.pop(0) if waiting else self.files.clock_file_from(labels)
+            if file is None:
+                break
+            table = self._table(file)
+            backwards = _runs_backwards(file, table, labels)
+            yield Link(file, table, -1 if backwards else 1)
+            labels = {(table.source if backwards else table.target) or _GPS}
+        raise PtacancelError(
+            f"The clock files of {site.name} lead to {min(labels)}, and none leads from there to "
+            "GPS or UTC. Put that file in --clock-dir."
+        )
+
+    def _table(self, file: str) -> ClockTable:
+        path = self.used[file] = self.files.clock_file(file)
+        return read_clock(read_text(path), path)
+
+    def _require(self, names: list[str]) -> None:
+        """So that one error names every file that is missing."""
         missing = []
-        for link in links:
+        for name in names:
             try:
-                self.used[link.file] = self.files.clock_file(link.file)
+                self.files.clock_file(name)
             except PtacancelError as error:
                 missing.append(str(error))
         if missing:
             raise PtacancelError("\n".join(dict.fromkeys(missing)))
 
 
-@functools.lru_cache(maxsize=16)
-def _read_clock(text: str, path: Path, placeholder: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Dates, and corrections in microseconds."""
-    logger.disable("pint")
-    # Downloaded files have no suffix, and tempo's can also start with a comment.
-    tempo2 = path.suffix == ".clk" or (path.suffix != ".dat" and _has_tempo2_header(text))
-    try:
-        clock = ClockFile.read(
-            io.StringIO(text),
-            format="tempo2" if tempo2 else "tempo",
-            bogus_last_correction=placeholder,
-            friendly_name=path.name,
-        )
-        if len(clock.time) == 0:
-            raise ValueError("it holds no corrections")
-    except (ValueError, IndexError, TypeError) as error:
-        raise PtacancelError(
-            f"{path}: not a usable clock file ({error}). Copy it again."
-        ) from error
-    return clock.time.mjd, clock.clock.to_value(u.us)
-
-
-def _has_tempo2_header(text: str) -> bool:
-    words = text.partition("\n")[0].lstrip("# ").split()
-    return len(words) >= 2 and all(word.startswith(("UTC", "TT", "TAI")) for word in words[:2])
+def _runs_backwards(file: str, table: ClockTable, current: set[str]) -> bool:
+    if table.source in current:
+        return False
+    named = f"UTC({re.split(r'2(?=[a-z])', file)[0].upper()})"
+    return table.target in {*current, named} or table.source in (_GPS, _UTC)

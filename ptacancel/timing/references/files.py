@@ -9,8 +9,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ptacancel.core.constants import EPHEMERIS_NAME
-from ptacancel.core.errors import PtacancelError, UsageError
+from ptacancel.core.errors import PtacancelError, UsageError, listing
+from ptacancel.core.text import read_text
 from ptacancel.running.cache import file_digest
+from ptacancel.timing.references.clock_files import header_of
 
 DEFAULT_EPHEMERIS = "DE440"
 TAI = "TT(TAI)"
@@ -67,7 +69,7 @@ class Ephemeris:
 class ReferenceFiles:
     """Finds clock files and ephemerides: on disk first, then by download unless offline."""
 
-    clock_dir: Path | None = None
+    clock_dirs: tuple[Path, ...] = ()  # the first that has a file wins
     offline: bool = False
 
     def ephemeris(self, name_or_path: str) -> Ephemeris:
@@ -101,24 +103,55 @@ class ReferenceFiles:
 
             found = download_clock_file(name)
         if found is None:
-            place = f"is not in {self.clock_dir}" if self.clock_dir else "is needed"
+            place = f"is not in {listing(self.clock_dirs)}" if self.clock_dirs else "is needed"
             raise PtacancelError(
                 f"The clock file {name} {place}{self._why()}. Get it from {_CLOCK_REPOSITORY}, "
                 f"or {_FETCH}; then give its folder to --clock-dir."
             )
         return found
 
+    def clock_file_from(self, clocks: set[str]) -> str | None:
+        """A file on disk whose header leads from one of `clocks`, at best to GPS or UTC."""
+        headers: dict[str, tuple[str, str]] = {}
+        for path in self.clock_paths():
+            with path.open("rb") as file:
+                header = header_of(file.readline(200).decode("utf-8-sig", "replace"))
+            if header and path.suffix == ".clk":
+                headers.setdefault(path.name, header)
+        ends = {"UTC(GPS)", "UTC"}
+        direct = (n for n, pair in headers.items() if clocks & set(pair) and ends & set(pair))
+        onward = (name for name, (source, _) in headers.items() if source in clocks)
+        return next(direct, None) or next(onward, None)
+
+    def clock_paths(self) -> list[Path]:
+        """Every clock file on disk, in the order of the search."""
+        folders = (root / sub for root in self._roots() for sub in _CLOCK_SUBFOLDERS)
+        paths = (path for folder in folders for path in sorted(folder.glob("[!.]*")))
+        return [path for path in paths if path.suffix in (".clk", ".dat") and path.is_file()]
+
+    def _roots(self) -> list[Path]:
+        for folder in self.clock_dirs:
+            if not folder.is_dir():
+                raise PtacancelError(f"--clock-dir {folder}: no such folder. Check the path.")
+        override = os.environ.get("PINT_CLOCK_OVERRIDE")
+        return [*self.clock_dirs, *([Path(override)] if override else [])]
+
     def _on_disk(self, names: list[str]) -> Path | None:
-        if self.clock_dir is not None and not self.clock_dir.is_dir():
-            raise PtacancelError(f"--clock-dir {self.clock_dir}: no such folder. Check the path.")
-        roots = [
-            str(root) for root in (self.clock_dir, os.environ.get("PINT_CLOCK_OVERRIDE")) if root
-        ]
-        paths = (Path(r, sub, name) for r in roots for name in names for sub in _CLOCK_SUBFOLDERS)
+        paths = (path for root in self._roots() for name in names for path in _places(root, name))
         return next((path for path in paths if path.is_file()), None)
 
     def _why(self) -> str:
         return " (--offline allows no download)" if self.offline else " (the download failed)"
+
+
+def _places(root: Path, name: str) -> list[Path]:
+    """The IPTA repository holds stale copies of some files, and its index names the live ones."""
+    index = root / "index.txt"
+    listed = [row.split()[:1] for row in read_text(index).split("\n")] if index.is_file() else []
+    indexed = [root / row[0] for row in listed if row and Path(row[0]).name == name]
+    usual = "tempo/clock" if name.endswith(".dat") else "T2runtime/clock"
+    inside = [path for path in indexed if path.resolve().is_relative_to(root.resolve())]
+    return [root / name, *inside, *(root / sub / name for sub in (usual, *_CLOCK_SUBFOLDERS))]
 
 
 def _tempo2_name(name: str) -> str:

@@ -39,12 +39,7 @@ def mass_error_signature(planet: str, mjd: np.ndarray) -> np.ndarray:
 
 def timescale_offset(timescale: str, mjd: np.ndarray, files: ReferenceFiles) -> np.ndarray:
     """The timescale less TT(TAI), in seconds."""
-    from astropy.time import Time
+    from ptacancel.timing.references.clocks import Clocks  # PINT takes seconds to import
 
-    from ptacancel.timing.references.clocks import (
-        Clocks,
-        timescale_link,
-    )  # PINT takes seconds to import
-
-    link = timescale_link(timescale)
-    return Clocks(files).correction([link] if link else [], Time(mjd, format="mjd")).to_value("s")
+    clocks = Clocks(files)
+    return clocks.correction(clocks.timescale_links(timescale), mjd)
