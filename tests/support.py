@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import scipy.linalg
 
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import reduce_pulsar
@@ -87,7 +88,7 @@ def noise_of(pulsar, span):
 def reduced_array(pulsars, common=None, step=60, treatment=CANCEL_BOTH, grid=None):
     span = span_of(pulsars)
     grid = grid or Grid.covering(*extent(pulsars), step * DAY)
-    band = max(grid.nyquist, 30 / span)
+    band = Band.covering(grid.start, span, grid.nyquist, reach=30 / span)
     reduced = [reduce_pulsar(p, noise_of(p, span), grid, band) for p in pulsars]
     return ReducedArray.fold(reduced, grid, span, treatment, common)
 
@@ -95,12 +96,11 @@ def reduced_array(pulsars, common=None, step=60, treatment=CANCEL_BOTH, grid=Non
 def linear_maps(pulsars, common=None):
     """For each pulsar, the matrix from its residuals to its reduced data."""
     array = reduced_array(pulsars, common)
-    band = max(array.grid.nyquist, 30 / array.span)
     maps = []
     for pulsar in pulsars:
         noise = noise_of(pulsar, array.span)
         units = (dataclasses.replace(pulsar, residuals=row) for row in np.eye(len(pulsar.toas)))
-        reduced = (reduce_pulsar(unit, noise, array.grid, band) for unit in units)
+        reduced = (reduce_pulsar(unit, noise, array.grid, array.band) for unit in units)
         maps.append(np.array([each.folded([common] if common else []).data for each in reduced]).T)
     return array, maps
 

@@ -8,7 +8,7 @@ import scipy.stats
 
 from ptacancel.analysis.correlation.amplitude import fit_common_amplitude
 from ptacancel.analysis.correlation.binned import binned_correlations
-from ptacancel.analysis.correlation.chi_squared import survival
+from ptacancel.analysis.correlation.chi_squared import factor_of, survival, tails
 from ptacancel.analysis.correlation.coefficients import UNIT
 from ptacancel.analysis.correlation.measurement import measure
 from ptacancel.analysis.correlation.nulls import NULLS, Batch, NullSampler
@@ -17,6 +17,7 @@ from ptacancel.analysis.correlation.statistics import (
     Correlator,
     disjoint_pair_covariance,
 )
+from ptacancel.analysis.excess import Excess
 from ptacancel.core.constants import YEAR
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.sky import hellings_downs
@@ -122,11 +123,13 @@ def test_null_is_calibrated_under_strong_common_noise(world, name, measured):
     snrs = amp2 / statistic.sigma
     assert_mean(snrs, 0)
     assert_deviation(snrs, 1)
-    uniform = assert_uniform(statistic.p_values(statistic.coefficients.null_factor(), amp2[:1000]))
+    uniform = assert_uniform(
+        statistic.p_values(factor_of(statistic.coefficients.null), amp2[:1000])
+    )
     for label, value, figures in (
         ("null mean", snrs.mean(), ("0.00", "0.00", "-0.01")),
         ("null deviation", snrs.std(), ("1.00", "1.00", "1.00")),
-        ("KS p of the p-values", uniform, ("0.67", "0.19", "0.55")),
+        ("KS p of the p-values", uniform, ("0.73", "0.24", "0.33")),
     ):
         measured(f"{label}, {name.name}", value, stated(name, *figures), drawn=True)
 
@@ -143,7 +146,7 @@ def test_standard_gives_false_detections_only_under_common_noise(world, measured
 @each_cancelling
 def test_a_background_is_recovered_without_bias_and_with_the_stated_spread(world, name, measured):
     amp2 = world.amp2(name, world.data(2, correlated=True)) / world.background.amp2
-    statistic, figure = world.statistics[name], stated(name, "0.99", "0.99", "0.95")
+    statistic, figure = world.statistics[name], stated(name, "0.99", "0.99", "0.96")
     measured(f"mean amp2 over truth, {name.name}", amp2.mean(), figure, drawn=True)
     assert_mean(amp2, 1)
     covariance = statistic.coefficients.signal(world.background.amp2).at(world.background.amp2)
@@ -175,7 +178,9 @@ def test_upper_limits_cover(world, measured):
     for draw in range(150):
         array = world.array_of(data, draw)
         pairs = PairCorrelations.of(world.correlator.columns, array.data, array.directions)
-        found = measure(array, world.background, pairs, 2, [KERNEL_BLIND]).measured[KERNEL_BLIND]
+        found = measure(Excess.none(array), world.background, pairs, 2, [KERNEL_BLIND]).measured[
+            KERNEL_BLIND
+        ]
         limits.append(found.upper_limit_95 / 1e-14)
     covered = assert_rate(np.array(limits) > 1, at_least=0.95)
     measured("limits above the truth", 150 * covered, "150 of 150", drawn=True)
@@ -286,3 +291,24 @@ def test_generalised_chi_squared_reduces_to_chi_squared(dof, tail):
 def test_generalised_chi_squared_with_both_signs_is_laplace(level):
     expected = scipy.stats.laplace.sf(level, scale=2)
     assert survival(np.array([1.0, 1, -1, -1]), level) == pytest.approx(expected, rel=1e-4, abs=0)
+
+
+def test_the_tail_of_a_large_form_is_close_to_the_exact_one():
+    rng = np.random.default_rng(0)
+    eigenvalues = rng.normal(0.3, 1, 1600) / np.arange(1, 1601) ** 0.4
+    turn = np.linalg.qr(rng.normal(size=(1600, 1600)))[0]
+    levels = eigenvalues.sum() + np.array([-1, 0, 2, 4]) * np.sqrt(2 * np.sum(eigenvalues**2))
+    found = tails(turn, lambda vectors: eigenvalues[:, None] * vectors, levels)
+    np.testing.assert_allclose(found, [survival(eigenvalues, x) for x in levels], rtol=0.2)
+
+
+@pytest.mark.parametrize("family", list(Family))
+def test_the_covariance_from_excess_noise_is_the_dense_one(world, family):
+    excess = Excess.none(world.array)
+    variances = np.random.default_rng(0).normal(size=excess.values.shape)
+    channels, dense = world.correlator.weighting(family).coefficients.channels, 0
+    for index, own in enumerate(excess.modes):
+        x = channels([part * (part is own) for part in excess.modes]).reshape(-1, own.shape[1])
+        dense += x * variances[index] @ x.T
+    found = channels.covariance(excess.modes, variances)
+    np.testing.assert_allclose(found, dense, atol=1e-7 * np.abs(dense).max())

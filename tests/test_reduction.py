@@ -8,12 +8,14 @@ import scipy.linalg
 from scipy.interpolate import BSpline
 
 from ptacancel.analysis.correlation.coefficients import Coefficients
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import reduce_pulsar
 from ptacancel.core.constants import DAY, YEAR
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.pulsar import DispersionData
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.noise.model import Jitter, NoiseModel, Spectrum
 from ptacancel.noise.precision import FreeTerms, Precision
 from ptacancel.noise.white import white_noise_of
@@ -41,6 +43,10 @@ def rich():
     return pulsar, dataclasses.replace(noise, jitter=(*noise.jitter, overlapping))
 
 
+def band_of(pulsar, reach=1e-7):
+    return Band.covering(pulsar.toas[0], span_of([pulsar]), 0, reach=reach)
+
+
 def test_filter_is_a_cubic_b_spline():
     grid, times = Grid(5.0, 2.0, 9), np.linspace(5, 21, 50)
     expected = BSpline.design_matrix(times, 5 + 2 * np.arange(-3.0, 12), 3).toarray()
@@ -52,7 +58,7 @@ def test_reduction_keeps_every_inner_product(rich, band):
     pulsar, noise = rich
     grid = Grid.covering(*extent([pulsar]), 60 * DAY)
     common = Spectrum.over(5 * YEAR, 5, -14, 13 / 3)
-    reduced = reduce_pulsar(pulsar, noise, grid, band).folded([common])
+    reduced = reduce_pulsar(pulsar, noise, grid, band_of(pulsar, band)).folded([common])
     whitening = dense_whitening(pulsar, noise.with_common(common))
     splines = grid.filter(pulsar.toas)[:, reduced.first_spline :][:, : reduced.splines.shape[1]]
     slow = whitening @ np.hstack([splines, sinusoids(pulsar.toas, FREQUENCIES)])
@@ -78,21 +84,25 @@ def test_precision_is_the_dense_one(rich):
     assert white.log_determinant == pytest.approx(np.linalg.slogdet(plain)[1])
 
 
-def test_projected_coefficients_are_the_dense_ones():
+@pytest.mark.parametrize("treatment", [CANCEL_BOTH, Treatment(3e-8, 1e-7), Treatment(0, 1e-6, 2)])
+def test_cancelled_coefficients_are_the_dense_ones(treatment):
     pulsars = simulated(n_pulsars=7, years=5, clock_rms=1e-7, ephemeris_rms=1e-7)
-    array = reduced_array(pulsars, step=90)
+    array = reduced_array(pulsars, step=90, treatment=treatment)
     whitenings = [dense_whitening(p, noise_of(p, span_of(pulsars))) for p in pulsars]
     pairs = list(zip(whitenings, pulsars, strict=True))
-    common = np.vstack(
-        [w @ np.kron([1, *-p.direction], array.grid.filter(p.toas)) for w, p in pairs]
+    sizes = np.concatenate([array.band.error_rms(b, treatment.gamma) for b in treatment.bounds])
+    errors = (
+        w
+        @ np.kron(treatment.patterns(p.direction[None]), sinusoids(p.toas, array.band.frequencies))
+        for w, p in pairs
     )
-    basis = scipy.linalg.orth(common, 1e-9)
+    basis, strengths, _ = np.linalg.svd(np.vstack(list(errors)) * sizes, full_matrices=False)
     fourier = scipy.linalg.block_diag(*(w @ sinusoids(p.toas, FREQUENCIES[:2]) for w, p in pairs))
     fourier = fourier.reshape(-1, 7, 4).swapaxes(1, 2).reshape(-1, 28)
-    projected = fourier - basis @ (basis.T @ fourier)
+    projected = fourier - basis / (1 + strengths**-2) @ (basis.T @ fourier)
     fast = Coefficients.of_pulsars(array, array.responses(FREQUENCIES[:2]))
     z, x = (
-        projected.T @ projected,
+        projected.T @ fourier,
         projected.T @ np.concatenate([w @ p.residuals for w, p in pairs]),
     )
     np.testing.assert_allclose(fast.null, z, atol=1e-6 * z.max())
@@ -106,10 +116,14 @@ def test_wideband_measurements_pin_the_dm():
     grid, delay = Grid.covering(*extent([pulsar]), 60 * DAY), 2.1e-3
     free = dataclasses.replace(pulsar, design=np.hstack([pulsar.design, delay * np.eye(count)]))
     with pytest.raises(PtacancelError, match="absorbs all"):
-        reduce_pulsar(free, noise, grid, 1e-7)
+        reduce_pulsar(free, noise, grid, band_of(pulsar))
     design = np.hstack([0 * pulsar.design, np.eye(count)])
     measured = DispersionData(np.zeros(count), np.full(count, 1e-4), design)
-    wideband = reduce_pulsar(dataclasses.replace(free, dispersion=measured), noise, grid, 1e-7)
-    widened = reduce_pulsar(pulsar, NoiseModel(noise.variances + (delay * 1e-4) ** 2), grid, 1e-7)
+    wideband = reduce_pulsar(
+        dataclasses.replace(free, dispersion=measured), noise, grid, band_of(pulsar)
+    )
+    widened = reduce_pulsar(
+        pulsar, NoiseModel(noise.variances + (delay * 1e-4) ** 2), grid, band_of(pulsar)
+    )
     products = [each.response(FREQUENCIES).T @ each.data for each in (wideband, widened)]
     np.testing.assert_allclose(*products, rtol=1e-6)

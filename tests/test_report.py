@@ -63,7 +63,7 @@ def test_the_demo_recovers_what_was_injected(demo, measured):
         )
     blind = read_json(demo / "xcorr.json")["kernel_blind"]
     assert abs(blind["amp2"] - 2e-14**2) < blind["sigma_with_signal"]
-    measured("demo: kernel_blind S/N", blind["snr"], "4.05")
+    measured("demo: kernel_blind S/N", blind["snr"], "4.02")
     answers = [each["answer"] for each in read_json(demo / "run.json")["answers"]]
     assert "survives" in answers[1] and answers[3].count("is detected") == 2
 

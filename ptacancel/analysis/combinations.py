@@ -8,6 +8,7 @@ import numpy as np
 from ptacancel.analysis.series import (
     apply_convention,
     estimator,
+    excess_variances,
     masked,
     masked_covariance,
     observed_by,
@@ -22,6 +23,8 @@ from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.kernel.bases import Quality
 
 _SIGNAL_PERIODS = (2 * YEAR, 6 * YEAR)
+_LEAST_SURVIVING = 1e-5  # of the information on slow signals
+_MOST_LEAKAGE = 0.02
 
 
 @dataclass(frozen=True)
@@ -30,11 +33,13 @@ class Combination:
 
     values: np.ndarray  # (grid points,), s; NaN where not measured
     covariance: np.ndarray  # s^2
+    robust_errors: np.ndarray  # s, with the excess noise in them
     clock_leakage: float
     ephemeris_leakage: float
     signal_transfer: float  # the part of a slow signal that comes through
     # By pulsar: the response to its unit white noise, which correlates the combinations.
     noise_maps: dict[int, np.ndarray]
+    swamped: bool = False  # masked whole, because its pulsars have too few dates for the grid
 
     @property
     def errors(self) -> np.ndarray:
@@ -51,12 +56,20 @@ def pulsar_quality(array: ReducedArray) -> Quality:
 
 
 def least_squares_combination(
-    array: ReducedArray, weights: np.ndarray, smoothing: float = 1.0, keep_maps: bool = False
+    array: ReducedArray,
+    weights: np.ndarray,
+    smoothing: float = 1.0,
+    keep_maps: bool = False,
+    excess: Sequence[np.ndarray] | None = None,
 ) -> Combination:
-    """Fit B (C - e.n + weights z) to the combination's pulsars, with C and e free; z is I(t)."""
+    """Fit B (C - e.n + weights z) to the combination's pulsars, with C and e free; z is I(t).
+
+    `excess` has a factor of each pulsar's excess noise.
+    """
     members = np.flatnonzero(weights)
     group, grid = array.subset(members), array.grid
-    columns = without(group.cancelled, group.series_columns(weights[members, None]))
+    uncancelled = group.series_columns(weights[members, None])
+    columns = without(group.common_space(group.patterns), uncancelled)
     observed = observed_by(group, group.patterns.shape[1] + 1)
     fit = estimator(columns, grid, observed, smoothing)
     operator = fit.to_values[0]
@@ -64,11 +77,25 @@ def least_squares_combination(
     probes = group.heads(group.responses(grid.smooth_frequencies()))
     passed = np.array([operator[:, rows] @ probes[rows] for rows in group.head_slices])
     expected = apply_convention(grid.times, fit.valid, _smooth_probes(grid))
+    variances = np.sum(operator**2, axis=1)
+    if excess is not None:
+        variances += excess_variances(
+            group, operator, [excess[index] for index in members.tolist()]
+        )
+    transfer = _transfer(passed, expected, fit.valid, weights[members], group.directions, grid)
+    # Where the four errors can fit almost any data, a fit to the remainder is all noise.
+    slow = grid.coefficients(sinusoids(grid.dense_times(), grid.smooth_frequencies()))
+    surviving = np.sum((columns @ slow) ** 2) / max(np.sum((uncancelled @ slow) ** 2), 1e-300)
+    leakage = max(transfer[:2]) if array.treatment == CANCEL_BOTH else 0
+    swamped = bool(fit.valid.any() and (surviving < _LEAST_SURVIVING or leakage > _MOST_LEAKAGE))
+    valid = fit.valid & (not swamped)
     return Combination(
-        masked(operator @ group.heads(group.data), fit.valid),
-        masked_covariance(operator @ operator.T, fit.valid),
-        *_transfer(passed, expected, fit.valid, weights[members], group.directions, grid),
+        masked(operator @ group.heads(group.data), valid),
+        masked_covariance(operator @ operator.T, valid),
+        masked(np.sqrt(variances), valid),
+        *((np.nan, np.nan, np.nan) if swamped else transfer),
         dict(zip(members.tolist(), maps, strict=True)) if keep_maps else {},
+        swamped,
     )
 
 
@@ -89,6 +116,7 @@ def direct_combination(
     return Combination(
         masked(np.sum([weight * pulsar.values for weight, pulsar in used], axis=0), valid),
         masked_covariance(np.sum([w**2 * pulsar.covariance for w, pulsar in used], axis=0), valid),
+        masked(np.sqrt(sum(w**2 * p.noise_factor * np.diag(p.covariance) for w, p in used)), valid),
         *_transfer(passed, expected, valid, weights[members], directions, grid),
         maps,
     )

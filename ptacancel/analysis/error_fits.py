@@ -24,6 +24,7 @@ _SPECTRUM_HARMONICS = 14
 class SeriesData:
     """data = design . splines + unit white noise, for some of the common series."""
 
+    operator: np.ndarray  # from the array's heads
     design: np.ndarray
     data: np.ndarray
 
@@ -36,12 +37,10 @@ class SeriesData:
         columns = without(others, array.series_columns(array.patterns[:, series]))
         basis = without(others, column_space(columns, 1e-7))
         covariance = basis.T @ basis + background_leakage(array, basis.T, background, folded=True)
-        whitened = scipy.linalg.solve_triangular(
-            np.linalg.cholesky(covariance),
-            basis.T @ np.column_stack([columns, array.heads(array.data)]),
-            lower=True,
+        operator = scipy.linalg.solve_triangular(
+            np.linalg.cholesky(covariance), basis.T, lower=True
         )
-        return cls(whitened[:, :-1], whitened[:, -1])
+        return cls(operator, operator @ columns, operator @ array.heads(array.data))
 
     def significance(self) -> ChiSquared:
         return ChiSquared(float(self.data @ self.data), len(self.data))

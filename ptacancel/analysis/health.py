@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtr, chdtrc
 
-from ptacancel.array.projector import ReducedArray
+from ptacancel.analysis.excess import Excess
 
 # Both must fail: with 10,000 TOAs a harmless 5 % would already be very improbable.
 _RARE = 1e-4
@@ -22,17 +22,44 @@ class Fit:
         return self.chi2 / max(self.dof, 1e-9)
 
     @property
+    def is_too_high(self) -> bool:
+        rare = self.dof >= 1 and chdtrc(self.dof, self.chi2) < _RARE
+        return bool(rare and self.ratio > _TOLERATED_RATIO)
+
+    @property
     def is_wrong(self) -> bool:
-        rare = (
-            self.dof >= 1 and min(chdtr(self.dof, self.chi2), chdtrc(self.dof, self.chi2)) < _RARE
-        )
-        return bool(rare and not 1 / _TOLERATED_RATIO < self.ratio < _TOLERATED_RATIO)
+        rare = self.dof >= 1 and chdtr(self.dof, self.chi2) < _RARE
+        return self.is_too_high or bool(rare and self.ratio < 1 / _TOLERATED_RATIO)
 
 
-def whitened_fits(array: ReducedArray) -> list[Fit]:
-    """Each pulsar's chi-squared after cancelling, so that common noise is not held against it."""
-    shares = [np.sum(array.cancelled[rows] ** 2) for rows in array.head_slices]
-    parts = zip(array.pulsars, array.project(array.data), shares, strict=True)
-    return [
-        Fit(p.other_chi2 + float(data @ data), float(p.dof - share)) for p, data, share in parts
-    ]
+@dataclass(frozen=True)
+class Health:
+    toas: Fit
+    smooth: Fit  # of the slow dimensions alone, in which every answer lies
+
+    @property
+    def is_wrong(self) -> bool:
+        return self.toas.is_wrong or self.smooth.is_too_high
+
+
+def pulsar_health(excess: Excess) -> list[Health]:
+    """After cancelling, so that common errors are not held against a pulsar.
+
+    Each is judged by its stated noise while the others are weighted with their `excess`, so that
+    one bad pulsar does not spill into the rest.
+    """
+    array = excess.array
+    errors = excess.canceller.errors(list(excess.values / np.sqrt(excess.variances)))
+    found = []
+    for index, pulsar in enumerate(array.pulsars):
+        size = pulsar.modes.shape[1]
+        scales, kept = np.sqrt(excess.variances[index, :size]), -excess.lost[index, :size, :size]
+        precision = (np.eye(size) + kept) / scales / scales[:, None]
+        without_excess = np.linalg.inv(np.eye(size) - precision * (scales**2 - 1))
+        residuals = without_excess @ (excess.residuals[index, :size] / scales)
+        smooth = Fit(float(residuals @ residuals), float(np.sum(without_excess * precision)))
+        rest = pulsar.data - pulsar.in_band @ errors[index]
+        rest -= pulsar.modes @ (pulsar.modes.T @ rest)
+        chi2 = pulsar.other_chi2 + float(rest @ rest) + smooth.chi2
+        found.append(Health(Fit(chi2, pulsar.dof - size + smooth.dof), smooth))
+    return found

@@ -5,7 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.analysis.series import estimator, masked, masked_covariance, observed_by
+from ptacancel.analysis.series import (
+    estimator,
+    excess_variances,
+    masked,
+    masked_covariance,
+    observed_by,
+)
 from ptacancel.array.direct import Resampled
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
@@ -19,6 +25,7 @@ from ptacancel.noise.model import Spectrum
 class Reconstruction:
     values: np.ndarray  # (series, times), NaN where the data do not constrain them
     covariance: np.ndarray  # (series x times) square
+    robust_errors: np.ndarray  # (series, times), with the excess noise in them
     splines: np.ndarray | None = None  # (series, splines), before the convention
 
     @property
@@ -33,16 +40,16 @@ def background_covariance(responses: np.ndarray, correlation: np.ndarray) -> np.
 
 def background_leakage(
     array: ReducedArray, operator: np.ndarray, background: Spectrum | None, folded: bool
-) -> np.ndarray | float:
+) -> np.ndarray:
     """What a Hellings-Downs background adds to the covariance of `operator` times the heads.
 
     If its own power in each pulsar is `folded` into the noise, only its correlations are new.
     """
     if background is None:
-        return 0.0
+        return np.zeros((len(operator),) * 2)
     columns = [part * background.rms for part in array.responses(background.frequencies)]
     correlation = hellings_downs(array.directions, diagonal=0 if folded else 1)
-    return background_covariance(array.overlaps(columns, operator.T), correlation)
+    return background_covariance(array.head_responses(operator, columns), correlation)
 
 
 def least_squares_reconstruction(
@@ -50,16 +57,24 @@ def least_squares_reconstruction(
     smoothing: float = 1.0,
     background: Spectrum | None = None,
     folded: bool = False,
+    excess: Sequence[np.ndarray] | None = None,
 ) -> Reconstruction:
+    """`excess` has a factor of each pulsar's excess noise, in which a background's power counts."""
     patterns = array.patterns
     observed = observed_by(array, patterns.shape[1])
     fit = estimator(array.series_columns(patterns), array.grid, observed, smoothing)
     data = array.heads(array.data)
     operator = fit.to_values.reshape(-1, len(data))
     covariance = operator @ operator.T + background_leakage(array, operator, background, folded)
+    variances = np.diag(covariance)
+    if excess is not None:
+        widened = np.sum(operator**2, axis=1) + excess_variances(array, operator, excess)
+        correlated = background_leakage(array, operator, background, folded=True)
+        variances = np.maximum(variances, widened + np.diag(correlated))
     return Reconstruction(
         masked(fit.to_values @ data, fit.valid),
         masked_covariance(covariance, np.tile(fit.valid, patterns.shape[1])),
+        masked(np.sqrt(variances).reshape(patterns.shape[1], -1), fit.valid),
         fit.to_splines @ data,
     )
 
@@ -91,7 +106,13 @@ def direct_reconstruction(
         responses = flat[:, :, None] * np.tile(background.factor(grid.times), (repeats[0], 1))
         correlation = hellings_downs(directions, diagonal=0 if folded else 1)
         covariance += background_covariance(responses, correlation)
+    widened = np.diag(covariance) + sum(
+        row**2 * np.tile(np.diag(pulsar.covariance), repeats[0]) * (pulsar.noise_factor - 1)
+        for row, pulsar in zip(flat, pulsars, strict=True)
+    )
     values = np.einsum("pst,pt->st", weights, [pulsar.values for pulsar in pulsars])
     return Reconstruction(
-        masked(values, valid), masked_covariance(covariance, np.tile(valid, repeats[0]))
+        masked(values, valid),
+        masked_covariance(covariance, np.tile(valid, repeats[0])),
+        masked(np.sqrt(widened).reshape(values.shape), valid),
     )

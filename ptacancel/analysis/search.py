@@ -1,10 +1,13 @@
 """Single sources: the incoherent statistic and the coherent Earth-term one (Ellis et al. 2012)."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.significance import Robust
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import antenna_patterns, even_directions, normalised
 
@@ -12,6 +15,8 @@ SKY_POINTS = 1536  # about five degrees apart
 _OVERSAMPLING = 4
 _CALIBRATION_DRAWS = 200
 _CALIBRATION_TAIL = 0.15
+_LOWEST_FLANKED = 2.5  # cycles in the span
+_MARGIN = 2.0  # multiplies the excess variance
 
 
 @dataclass(frozen=True)
@@ -23,6 +28,7 @@ class Peak:
     p_value: float  # anywhere in the search
     trials: float
     direction: np.ndarray | None = None
+    robust: Robust = Robust(1.0)
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ class _AtFrequency:
         bases, factors = zip(
             *map(_orthonormal, array.responses(np.array([frequency]))), strict=True
         )
-        lost = array.overlaps(bases).swapaxes(1, 2).reshape(2 * count, -1)
+        lost = array.canceller.overlaps(bases).swapaxes(1, 2).reshape(2 * count, -1)
         present = np.concatenate([np.sum(basis**2, axis=0) for basis in bases])
         kept, modes = np.linalg.eigh(np.diag(present) - lost @ lost.T)
         # Drop the monopole and dipole modes outright: near the grid's Nyquist frequency a part
@@ -81,7 +87,7 @@ def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Search:
     """The data are searched together with seeded noise, which calibrates the trials factor."""
     noise = array.white_noise(np.random.default_rng(seed), _CALIBRATION_DRAWS)
-    data = array.project([np.column_stack(pair) for pair in zip(array.data, noise, strict=True)])
+    data = array.canceller([np.column_stack(pair) for pair in zip(array.data, noise, strict=True)])
     sources = even_directions(SKY_POINTS)
     patterns = antenna_patterns(array.directions, sources)
     incoherent, dof, coherent, skies = [], [], [], []
@@ -108,6 +114,50 @@ def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Sea
         _peak(frequencies, np.array(incoherent), np.array(dof), 1),
         coherent_peak,
     )
+
+
+def robust_peak(array: ReducedArray, peak: Peak) -> Robust:
+    """The peak is measured again with the excess noise, and without its loudest pulsar.
+
+    A sinusoid in one pulsar is no source. The noise is taken from the frequencies on both sides,
+    with a margin for its error. The lowest have none below them, and count as noise themselves.
+    """
+    if len(array) <= len(array.treatment.series) + 1:
+        return Robust(1.0, too_few=True)
+    if peak.frequency * array.span < _LOWEST_FLANKED:
+        excess = Excess.fitted(array)
+    else:
+        excess = Excess.around(array, peak.frequency)
+    widened = dataclasses.replace(excess, variances=1 + _MARGIN * (excess.variances - 1))
+    parts = zip(array.pulsars, widened.factors, strict=True)
+    array = dataclasses.replace(array, pulsars=tuple(p.with_noise(e) for p, e in parts))
+    single, loudest = _without_loudest(array, peak)
+    p_value = float(-np.expm1(peak.trials * np.log1p(-min(single, 1 - 1e-12))))
+    return Robust(max(peak.p_value, p_value), tuple(dict.fromkeys([loudest, *excess.carriers])))
+
+
+def with_robust_peaks(found: Search, array: ReducedArray, withheld: bool) -> Search:
+    def judged(peak: Peak) -> Peak:
+        robust = dataclasses.replace(robust_peak(array, peak), withheld=withheld)
+        return dataclasses.replace(peak, robust=robust)
+
+    coherent = found.coherent and judged(found.coherent)
+    return dataclasses.replace(found, incoherent=judged(found.incoherent), coherent=coherent)
+
+
+def _without_loudest(array: ReducedArray, peak: Peak) -> tuple[float, str]:
+    """The peak's p-value for a single trial, and who is left out."""
+    bases = [_orthonormal(part)[0] for part in array.responses(np.array([peak.frequency]))]
+    kept = 2 - np.sum(array.canceller.overlaps(bases) ** 2, axis=(1, 2))
+    parts = zip(bases, array.canceller(array.data), strict=True)
+    loudness = np.array([np.sum((basis.T @ y) ** 2) for basis, y in parts]) / kept.clip(1e-6)
+    name = array.names[loudness.argmax()]
+    rest = array.subset(np.delete(np.arange(len(array)), loudness.argmax()))
+    at = _AtFrequency(rest, peak.frequency, rest.canceller([y[:, None] for y in rest.data]))
+    if peak.direction is None or len(at.white) < 6:
+        return float(chdtrc(max(len(at.white), 1), np.sum(at.white**2))), name
+    sky = at.coherent(antenna_patterns(rest.directions, even_directions(SKY_POINTS)))
+    return float(chdtrc(4, sky.max())), name
 
 
 def _refined(at: _AtFrequency, pulsars: np.ndarray, direction: np.ndarray) -> np.ndarray:

@@ -37,7 +37,7 @@ def inverse_spectra(
     for start in range(0, len(frequencies), _CHUNK):
         responses = array.responses(frequencies[start : start + _CHUNK])
         own = np.array([np.sum(part**2, axis=0) for part in responses]) / (2 * array.span)
-        overlaps = array.overlaps(responses)
+        overlaps = array.canceller.overlaps(responses)
         for sine in range(0, own.shape[1], 2):
             diagonal = own[:, sine] + own[:, sine + 1]
             lost = overlaps[:, :, sine + 1] + 1j * overlaps[:, :, sine]

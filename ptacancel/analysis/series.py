@@ -1,5 +1,6 @@
 """Estimate series on the grid: the penalty, the convention and the mask."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -139,3 +140,10 @@ def masked(values: np.ndarray, valid: np.ndarray) -> np.ndarray:
 
 def masked_covariance(covariance: np.ndarray, valid: np.ndarray) -> np.ndarray:
     return masked(covariance, np.outer(valid, valid))
+
+
+def excess_variances(
+    array: ReducedArray, operator: np.ndarray, factors: Sequence[np.ndarray]
+) -> np.ndarray:
+    """What noise with a factor for each pulsar adds to each output of a map from the heads."""
+    return np.sum(array.head_responses(operator, factors) ** 2, axis=(0, 2))

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc, ndtri
+from scipy.special import chdtrc, ndtr, ndtri
+
+EVIDENCE = 3.0  # Gaussian sigma
+THRESHOLD = float(ndtr(-EVIDENCE))
 
 
 def gaussian_sigma(p_value: float) -> float:
@@ -23,3 +26,22 @@ class ChiSquared:
     @property
     def sigma(self) -> float:
         return gaussian_sigma(self.p_value)
+
+
+@dataclass(frozen=True)
+class Robust:
+    """What is left of a claim once the pulsars may have more noise than their model says."""
+
+    p_value: float  # never below the plain one
+    carriers: tuple[str, ...] = ()  # the pulsars with most excess noise
+    too_few: bool = False  # even an enormous signal would not reach the threshold
+    withheld: bool = False  # common noise that was not cancelled could have made it
+
+    @property
+    def detected(self) -> bool:
+        return self.p_value < THRESHOLD and not self.withheld
+
+
+@dataclass(frozen=True)
+class Claim(ChiSquared):
+    robust: Robust

@@ -26,6 +26,7 @@ class Resampled:
     values: np.ndarray
     covariance: np.ndarray
     probes: np.ndarray  # smooth sinusoids, after the timing fit and the filter
+    noise_factor: float = 1.0  # the measured variance over `covariance`, if that is more
 
 
 def daily_averaging(pulsar: Pulsar) -> tuple[np.ndarray, sparse.csr_array]:

@@ -1,4 +1,4 @@
-"""The stacked array, and the projector that cancels clock and ephemeris noise in it."""
+"""The stacked array, from which clock and ephemeris errors are cancelled."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ptacancel.array.band import Band
+from ptacancel.array.cancelling import Canceller
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.linalg import column_space
@@ -16,15 +18,13 @@ from ptacancel.noise.model import Spectrum
 
 @dataclass(frozen=True)
 class ReducedArray:
-    """Pulsars whose rows hold unit white noise, with the projector that cancels common errors.
+    """Pulsars whose rows hold unit white noise, and the treatment of their common errors.
 
-    A series on the grid reaches only the first rows of each pulsar, its *head*. With y the
-    stacked heads and s the spline coefficients of C and e, in seconds,
+    Statistics cancel those within a band, by the `canceller`. Series are fitted on the grid, which
+    reaches only the first rows of each pulsar, its *head*. With y the stacked heads and s the
+    spline coefficients of C and e, in seconds,
 
         y = A s + noise,    A = stack over pulsars of (pattern_i kron splines_i).
-
-    U is an orthonormal basis of A's columns. The projector P = I - U U^T removes every such
-    series from the heads, and leaves all other rows alone.
     """
 
     pulsars: tuple[ReducedPulsar, ...]
@@ -95,26 +95,29 @@ class ReducedArray:
         columns = self.series_columns(patterns)
         return column_space(columns[:, columns.any(axis=0)])
 
-    @cached_property
-    def cancelled(self) -> np.ndarray:
-        """U, an orthonormal basis of all that is cancelled: the projector is P = I - U U^T."""
-        return self.common_space(self.patterns)
-
-    def overlaps(
-        self, columns: Sequence[np.ndarray], basis: np.ndarray | None = None
-    ) -> np.ndarray:
-        """U^T times each pulsar's own columns, of shape (pulsars, rank, columns)."""
-        basis = self.cancelled if basis is None else basis
+    def head_responses(self, operator: np.ndarray, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """A map from the heads times each pulsar's own columns: (pulsars, outputs, columns)."""
         parts = zip(columns, self.head_slices, strict=True)
-        return np.array([basis[rows].T @ part[: rows.stop - rows.start] for part, rows in parts])
+        return np.array(
+            [operator[:, rows] @ part[: rows.stop - rows.start] for part, rows in parts]
+        )
 
-    def project(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
-        """P times a vector, or matrix, given as one array for each pulsar."""
-        common = self.cancelled @ (self.cancelled.T @ self.heads(columns))
-        projected = [part.copy() for part in columns]
-        for part, rows in zip(projected, self.head_slices, strict=True):
-            part[: rows.stop - rows.start] -= common[rows]
-        return projected
+    @property
+    def band(self) -> Band:
+        return self.pulsars[0].band
+
+    @cached_property
+    def canceller(self) -> Canceller:
+        responses = [pulsar.in_band for pulsar in self.pulsars]
+        grams = np.array([pulsar.band_gram for pulsar in self.pulsars])
+        return Canceller(responses, grams, self.directions, self.band, self.treatment)
+
+    def common_errors(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
+        """Draws of the errors that are allowed for: an array (rows, draws) for each pulsar."""
+        gamma, size = self.treatment.gamma, self.pulsars[0].in_band.shape[1]
+        series = [self.band.draw_error(b, gamma, rng, draws) for b in self.treatment.bounds]
+        felt = np.tensordot(self.patterns, np.reshape(series, (-1, size, draws)), 1)
+        return [pulsar.in_band @ own for pulsar, own in zip(self.pulsars, felt, strict=True)]
 
     def white_noise(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
         """Draws of the model's noise: an array (rows, draws) for each pulsar."""
@@ -126,8 +129,23 @@ class ReducedArray:
             self, pulsars=tuple(dataclasses.replace(pulsar, data=y) for pulsar, y in pairs)
         )
 
+    def treated(self, treatment: Treatment) -> "ReducedArray":
+        return (
+            self if treatment == self.treatment else dataclasses.replace(self, treatment=treatment)
+        )
+
+    def cancelling_up_to(self, frequency: float) -> "ReducedArray":
+        """With the band widened, if need be, to hold a frequency within its reach."""
+        band = Band.covering(
+            self.band.start, self.band.span, self.band.top, frequency, self.band.reach
+        )
+        if band == self.band:
+            return self
+        pulsars = tuple(dataclasses.replace(pulsar, band=band) for pulsar in self.pulsars)
+        return dataclasses.replace(self, pulsars=pulsars)
+
     def uncancelled(self) -> "ReducedArray":
-        return dataclasses.replace(self, treatment=CANCEL_NONE)
+        return self.treated(CANCEL_NONE)
 
     def responses(self, frequencies: np.ndarray) -> list[np.ndarray]:
         """Each pulsar's `response`."""

@@ -10,14 +10,19 @@ from typing import Any
 import numpy as np
 from scipy.fft import dct
 
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY, DISPERSION_CONSTANT, REFERENCE_FREQUENCY
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.linalg import marginalise, model_space, polar_factor, triangle
 from ptacancel.core.pulsar import Pulsar
+from ptacancel.core.treatment import LARGEST_ERROR, STEEP_INDEX
 from ptacancel.noise.model import NoiseModel, Process, Spectrum
 from ptacancel.noise.white import observing_days, white_noise_of
+
+_LEAST_FAST_CHI2 = 4.0
+_ORDERING_INDEX = 6.0  # steeper than most red noise, so that the modes sort by frequency
 
 
 @dataclass(frozen=True)
@@ -40,11 +45,33 @@ class ReducedPulsar:
     data: np.ndarray  # (rows,), in units of the noise
     other_chi2: float  # of the dimensions that no achromatic signal reaches
     dof: int
+    band: Band
+    fast: np.ndarray  # (days,): the weighted residual of each, less all that is in the band, 1/s
     red: Spectrum | None = None  # red noise that is not yet folded in
 
     def response(self, frequencies: np.ndarray) -> np.ndarray:
         """The rows' response, in 1/s, to a sine and a cosine at each frequency: (rows, 2 f)."""
         return self.smooth @ sinusoids(self.nodes, frequencies)
+
+    @cached_property
+    def in_band(self) -> np.ndarray:
+        """The rows' response, in 1/s, to the band's basis."""
+        return self.smooth @ self.band.basis(self.nodes)
+
+    @cached_property
+    def band_gram(self) -> np.ndarray:
+        return self.in_band.T @ self.in_band
+
+    @cached_property
+    def modes(self) -> np.ndarray:
+        """The smooth dimensions, slowest first, as orthonormal columns over the rows.
+
+        There are as many as the band has independent samples in this pulsar's span.
+        """
+        steep = self.in_band @ self.band.error_factor(LARGEST_ERROR, _ORDERING_INDEX)
+        left, strengths, _ = np.linalg.svd(steep, full_matrices=False)
+        samples = math.ceil(2 * self.band.top * (self.days[-1] - self.days[0] + DAY))
+        return left[:, : min(samples, np.count_nonzero(strengths > 1e-8 * strengths[0]))]
 
     @cached_property
     def _frame(self) -> np.ndarray:
@@ -64,10 +91,15 @@ class ReducedPulsar:
         if not spectra:
             return self
         random = np.hstack([self.response(s.frequencies) * s.rms for s in spectra])
+        return dataclasses.replace(self.with_noise(random), red=None)
+
+    def with_noise(self, factor: np.ndarray) -> "ReducedPulsar":
+        """Whitened anew, for rows whose covariance is I + factor factor^T."""
         columns = np.column_stack([self.splines, self.smooth, self.data])
-        rows = marginalise(columns[:, :0], random, columns)
-        parts = _split_triangle(rows, self.splines.shape[1], self.other_chi2)
-        return dataclasses.replace(self, red=None, **parts)
+        rows = marginalise(columns[:, :0], factor, columns)
+        return dataclasses.replace(
+            self, **_split_triangle(rows, self.splines.shape[1], self.other_chi2)
+        )
 
 
 def _split_triangle(rows: np.ndarray, n_splines: int, other_chi2: float) -> dict[str, Any]:
@@ -80,13 +112,13 @@ def _split_triangle(rows: np.ndarray, n_splines: int, other_chi2: float) -> dict
     }
 
 
-def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) -> ReducedPulsar:
+def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> ReducedPulsar:
     """Compress a pulsar's TOAs, without changing the likelihood of any achromatic signal.
 
     The residuals are r = M eps + T a + n, in seconds. M is the design matrix and eps is free; n is
     Gaussian with the covariance N of `noise`. T = [B, L] holds every signal that a later step can
     ask about: the grid's splines, and an interpolation from Chebyshev nodes that reproduces any
-    sinusoid below `band` Hz. Integrating out eps leaves the inverse covariance
+    sinusoid within `band.reach`. Integrating out eps leaves the inverse covariance
 
         W = N^-1 - N^-1 M (M^T N^-1 M)^-1 M^T N^-1.
 
@@ -94,11 +126,11 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) ->
 
         R^T R = T^T W T,    R^T y = T^T W r,    y^T y + other_chi2 = r^T W r.
 
-    So y = R a + unit white noise, in a few hundred rows however many the TOAs. Red noise below
-    `band` is left out of N and kept as `red`, so that it can be changed later; `folded` puts it in.
+    So y = R a + unit white noise, in a few hundred rows however many the TOAs. Red noise within
+    reach is left out of N and kept as `red`, so that it can be changed later; `folded` puts it in.
     """
     toas = pulsar.toas
-    red = next((p for p in noise.processes if _can_wait(p, band)), None)
+    red = next((p for p in noise.processes if _can_wait(p, band.reach)), None)
     chromatic = [p for p in noise.processes if p.weights is not None]
     achromatic = [p for p in noise.processes if p.weights is None and p is not red]
     white = white_noise_of(toas, noise)
@@ -119,7 +151,7 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) ->
     splines = grid.filter(cell_times)
     first, last = np.flatnonzero(splines.any(axis=0))[[0, -1]]
     splines = splines[:, first : last + 1]
-    nodes, smooth = _interpolation(cell_times, band)
+    nodes, smooth = _interpolation(cell_times, band.reach)
     n_model = pulsar.design.shape[1]
     free = model_space(rows[:, :n_model])
     dof = len(toas) + len(dm_rows) - free.shape[1]
@@ -129,16 +161,33 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: float) ->
         )
     random = np.hstack([rows[:, n_model:-1], *(whitened(p.factor(cell_times)) for p in achromatic)])
     columns = np.column_stack([whitened(np.hstack([splines, smooth])), rows[:, -1]])
+    days = observing_days(toas)
+    errors = whitened(band.basis(cell_times) @ band.error_factor(math.inf, STEEP_INDEX))
+    left = _left_over(free, [random, errors], rows[:, -1])[: len(means)]
+    # A band that outruns the sampling leaves no noise, only a faint copy of what is in the band.
+    fast = white.cell_whitening.T @ left * (left @ left > _LEAST_FAST_CHI2)
     return ReducedPulsar(
         name=pulsar.name,
         direction=pulsar.direction,
-        days=observing_days(toas),
+        days=days,
+        band=band,
+        fast=np.bincount(np.searchsorted(days, cell_times + 1) - 1, fast, len(days)),
         first_spline=int(first),
         nodes=nodes,
         dof=dof,
         red=red.spectrum if red else None,
         **_split_triangle(marginalise(free, random, columns), splines.shape[1], chi2 + more_chi2),
     )
+
+
+def _left_over(free: np.ndarray, factors: list[np.ndarray], data: np.ndarray) -> np.ndarray:
+    """Whitened data less their best fit by orthonormal `free` columns and unit random ones."""
+    columns = np.column_stack([*factors, data])
+    columns -= free @ (free.T @ columns)
+    random, data = columns[:, :-1], columns[:, -1]
+    gram = random.T @ random
+    gram += np.diag(1 + 1e-13 * np.diag(gram))
+    return data - random @ np.linalg.solve(gram, random.T @ data)
 
 
 def _without_pure_noise(rows: np.ndarray) -> tuple[np.ndarray, float]:

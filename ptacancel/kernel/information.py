@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from ptacancel.core.linalg import column_space, without
+from ptacancel.core.sky import hellings_downs
+
 
 def kernel_information(cross: np.ndarray, kernel: np.ndarray) -> tuple[float, float]:
     """tr(S Z S Z) for the optimal statistic, and what is left of it for the blind one.
@@ -16,3 +19,10 @@ def kernel_information(cross: np.ndarray, kernel: np.ndarray) -> tuple[float, fl
     pull = np.einsum("ij,ji->i", kernel, weighted).real / scales
     lost = pull @ np.linalg.solve(coherence + 1e-10 * np.eye(len(pull)), pull)
     return optimal, max(optimal - float(lost), 0.0)
+
+
+def greatest_snr(directions: np.ndarray, patterns: np.ndarray, terms: int, blind: bool) -> float:
+    """The mean S/N of a background that outweighs all noise in `terms` sines and cosines."""
+    kernel = without(column_space(patterns), np.eye(len(patterns)))
+    information = kernel_information(hellings_downs(directions, diagonal=0), kernel)[blind]
+    return (terms * information / 2) ** 0.5

@@ -12,10 +12,14 @@ from ptacancel.analysis.series import convention_of
 from ptacancel.core.constants import YEAR
 from ptacancel.core.statistics import STATISTICS
 from ptacancel.output.result import plain
-from ptacancel.output.wording.correlation import NOISE_CAVEAT
+from ptacancel.output.wording.correlation import NOISE_CAVEAT, describe_common_process
 from ptacancel.output.wording.frequency import describe_curves
 from ptacancel.output.wording.health import answers
-from ptacancel.output.wording.series import describe_background_leakage
+from ptacancel.output.wording.series import (
+    describe_background_leakage,
+    describe_combinations,
+    describe_planets,
+)
 from ptacancel.output.wording.shared import describe_band
 from ptacancel.results.health import RunResult
 
@@ -35,9 +39,12 @@ def report_bytes(run: RunResult, images: Mapping[str, bytes]) -> bytes:
         statistics=STATISTICS,
         year=YEAR,
         answers=answers(run),
-        caveats=[describe_band(run.xcorr.grid), NOISE_CAVEAT],
+        caveats=[describe_band(run.xcorr.band), NOISE_CAVEAT],
         convention=convention_of(run.combine.resampler),
         background_leakage=describe_background_leakage(run.reconstruct),
+        common_process=describe_common_process(run.xcorr),
+        combination_lines=describe_combinations(run.combine),
+        planet_lines=describe_planets(run.reconstruct),
         sensitivity_lines=describe_curves(run.sensitivity),
         provenance=json.dumps(plain(run.record.provenance), indent=1),
     )

@@ -1,5 +1,6 @@
 """The array on a grid of its own, for --resampler direct."""
 
+import dataclasses
 from functools import partial
 
 import numpy as np
@@ -27,7 +28,11 @@ def series_grid(prepared: PreparedArray, settings: Settings, workspace: Workspac
 def resampled(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> list[Resampled]:
     require_room(len(prepared.pulsars) * grid.size**2, "Raise --grid-step.")
     task = partial(_resample, grid, prepared.assumed)
-    return workspace.executor.map(task, prepared.release.recipes, "Resampling")
+    pulsars = workspace.executor.map(task, prepared.release.recipes, "Resampling")
+    return [
+        dataclasses.replace(pulsar, noise_factor=max(health.smooth.ratio, 1))
+        for pulsar, health in zip(pulsars, prepared.health, strict=True)
+    ]
 
 
 def _site_days(recipe: Recipe) -> np.ndarray:

@@ -6,21 +6,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ptacancel.analysis.correlation.amplitude import AmplitudeFit, fit_common_amplitude
-from ptacancel.analysis.health import Fit, whitened_fits
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.fast_noise import FastNoise, fast_common_noise
+from ptacancel.analysis.health import Health, pulsar_health
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY, MAX_MATRIX_BYTES
 from ptacancel.core.errors import Notes, PtacancelError
-from ptacancel.core.treatment import Treatment
+from ptacancel.core.treatment import CANCEL_BOTH, SERIES, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
 from ptacancel.pipeline.recipes import Findings, Reducer
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
 from ptacancel.pipeline.workspace import Workspace
-
-_LEAST_BAND = 1e-7  # Hz; lets every command share one reduction
 
 
 @dataclass(frozen=True)
@@ -80,32 +81,86 @@ class PreparedArray:
         return self.array if self.assumed else self.folded(self.common)
 
     @cached_property
-    def fits(self) -> tuple[Fit, ...]:
-        """Whitened chi-squared. If any looks wrong, common noise is ruled out first."""
-        fits = whitened_fits(self.array.uncancelled())
-        if self.can_cancel and any(fit.is_wrong for fit in fits):
-            cancelled = whitened_fits(self.array)
-            if any(fit.is_wrong for fit in cancelled) and not self.assumed:
-                cancelled = whitened_fits(self.array_with_common)
-            # A bad pulsar spills into the others through the projector, but cannot make them
-            # worse than they are alone.
-            pairs = zip(fits, cancelled, strict=True)
-            fits = [min(pair, key=lambda fit: fit.is_wrong) for pair in pairs]
-        return tuple(fits)
+    def excess(self) -> Excess:
+        """Over the stated noise alone, for the series' error bars."""
+        return Excess.fitted(self.array if self.can_cancel else self.array.uncancelled())
+
+    @cached_property
+    def excess_over_common(self) -> Excess:
+        array = self.array_with_common
+        return (
+            self.excess
+            if self.assumed
+            else Excess.fitted(array if self.can_cancel else array.uncancelled())
+        )
+
+    @cached_property
+    def fast_noise(self) -> FastNoise | None:
+        return fast_common_noise(self.array)
+
+    @cached_property
+    def health(self) -> tuple[Health, ...]:
+        """A pulsar is blamed only for what common errors and a common process cannot explain."""
+        alone = pulsar_health(Excess.none(self.array.uncancelled()))
+        if len(self.pulsars) <= len(SERIES):
+            return tuple(alone)
+        array = self.array.treated(CANCEL_BOTH)
+        found = pulsar_health(Excess.none(array))
+        if any(each.is_wrong for each in found):
+            found = pulsar_health(self.excess if array is self.array else Excess.fitted(array))
+        if (
+            any(each.is_wrong for each in found)
+            and not self.assumed
+            and self.amplitude_fit.detected
+        ):
+            common = self.excess_over_common
+            found = pulsar_health(
+                common if array is self.array else Excess.fitted(common.array.treated(CANCEL_BOTH))
+            )
+        pairs = zip(alone, found, strict=True)
+        return tuple(Health(b.toas if a.toas.is_wrong else a.toas, b.smooth) for a, b in pairs)
 
     @property
     def findings(self) -> Mapping[str, Findings]:
         """By pulsar: what preparing it turned up, and whether its noise model fits."""
-        found = {}
-        for name, own, fit in zip(self.release.names, self.pulsar_findings, self.fits, strict=True):
-            misfit = Notes()
-            if fit.is_wrong:
-                misfit.warn(
-                    f"whitened chi-squared is {fit.ratio:.2f} per degree of freedom, so its noise "
-                    "model is wrong; see 'ptacancel check' and 'ptacancel fit-noise'"
+        parts = zip(self.release.names, self.pulsar_findings, self.health, strict=True)
+        return {
+            name: Findings(own.notes + Notes(warnings=self._misfit(health)), own.clipped)
+            for name, own, health in parts
+        }
+
+    def _misfit(self, health: Health) -> list[str]:
+        if not health.is_wrong:
+            return []
+        toas, smooth = health.toas.ratio, health.smooth.ratio
+        finding = f"whitened chi-squared is {toas:.2f} per degree of freedom"
+        if not health.toas.is_wrong:
+            finding += f" over its TOAs but {smooth:.2f} in its smooth dimensions"
+        cause = "so its noise model is wrong; see 'ptacancel check' and 'ptacancel fit-noise'"
+        if health.toas.is_too_high or not health.toas.is_wrong:
+            if self.fast_noise:
+                cause = "which the fast common noise may explain"
+            elif len(self.pulsars) <= len(SERIES):
+                cause = (
+                    "from its own noise or from clock and ephemeris errors; telling which takes "
+                    f"{len(SERIES) + 1} pulsars"
                 )
-            found[name] = Findings(own.notes + misfit, own.clipped)
-        return found
+        return [f"{finding}, {cause}"]
+
+    @property
+    def notes(self) -> Notes:
+        """What concerns the array as a whole."""
+        notes, band = Notes(), self.reducer.band
+        if self.fast_noise:
+            days = 1 / (band.top * DAY)
+            notes.warn(
+                f"the pulsars share noise with periods under {days:.0f} days, in the pattern of "
+                f"{'a' if self.fast_noise.error == 'clock' else 'an'} {self.fast_noise.error} "
+                f"error ({self.fast_noise.score:.0f} sigma). It is too fast to be cancelled, so "
+                f"detections that it could cause are withheld. --grid-step {days / 6:.0f} widens "
+                f"the band to periods of {days / 3:.0f} days"
+            )
+        return notes
 
 
 def prepare(
@@ -133,10 +188,12 @@ def reducer_for(release: Release, settings: Settings, workspace: Workspace) -> R
     grid = Grid.covering(math.floor(release.start / DAY) * DAY, release.end, days * DAY)
     rows = sum(min(entry.n_toas, grid.n_splines) for entry in release.entries)
     require_room(rows * 4 * grid.n_splines, "Raise --grid-step.")
-    harmonics = max(DEFAULT_COMPONENTS, settings.gw_freqs)
-    asked = (settings.freq_max or 0, settings.map_freq or 0, harmonics / release.span)
-    band = max(_LEAST_BAND, grid.nyquist, *asked)
-    nodes = math.pi * band * release.span
+    span = release.span
+    searched = Band.covering(grid.start, span, 0, settings.freq_max or 0).top
+    reach = max(searched, settings.map_freq or 0, DEFAULT_COMPONENTS / span)
+    band = Band.covering(grid.start, span, grid.nyquist, settings.gw_freqs / span, reach)
+    require_room((4 * 2 * band.top * span) ** 2 * 4, "Lower --gw-freqs, or raise --grid-step.")
+    nodes = math.pi * band.reach * span
     numbers = nodes * sum(min(entry.n_toas, nodes) for entry in release.entries)
     require_room(numbers, "Lower --freq-max, or raise --grid-step.")
     return Reducer(grid, band, workspace.cache)

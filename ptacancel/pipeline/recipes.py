@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar, reduce_pulsar
 from ptacancel.core.constants import DAY
@@ -95,17 +96,17 @@ Reduction = tuple[ReducedPulsar, Findings]
 @dataclass(frozen=True)
 class Reducer:
     grid: Grid
-    band: float
+    band: Band
     cache: Cache
 
     def _name(self, recipe: Recipe) -> str:
         choices = {name: value for name, value in vars(recipe).items() if name != "entry"}
         code = code_digest("core", "noise", "array", "timing", "pipeline"), library_versions()
-        return f"{key_of(recipe.entry.digest, choices, self.grid, self.band, code)}.reduced"
+        return f"{key_of(recipe.entry.digest, choices, self.grid, repr(self.band), code)}.reduced"
 
     def lookup(self, recipe: Recipe) -> Reduction | None:
         content = self.cache.load(self._name(recipe))
-        return None if content is None else _from_bytes(content)
+        return None if content is None else _from_bytes(content, self.band)
 
     def compute(self, recipe: Recipe) -> Reduction:
         pulsar, noise, findings = recipe.prepare()
@@ -116,7 +117,8 @@ class Reducer:
     def __call__(self, recipe: Recipe) -> Reduction:
         content = _to_bytes(*self.compute(recipe))
         self.cache.store(self._name(recipe), content)
-        return _from_bytes(content)  # so that a cold run and a warm one hold the very same arrays
+        # So that a cold run and a warm one hold the very same arrays.
+        return _from_bytes(content, self.band)
 
     def reduce_all(self, recipes: Sequence[Recipe], workspace: Workspace) -> list[Reduction]:
         """From the cache where it has them."""
@@ -127,9 +129,8 @@ class Reducer:
 
 
 def _to_bytes(pulsar: ReducedPulsar, findings: Findings) -> bytes:
-    arrays = {
-        f.name: getattr(pulsar, f.name) for f in dataclasses.fields(pulsar) if f.name != "red"
-    }
+    names = (f.name for f in dataclasses.fields(pulsar) if f.name not in ("red", "band"))
+    arrays = {name: getattr(pulsar, name) for name in names}
     if pulsar.red:
         arrays |= {f"red_{name}": value for name, value in vars(pulsar.red).items()}
     buffer = io.BytesIO()
@@ -137,12 +138,12 @@ def _to_bytes(pulsar: ReducedPulsar, findings: Findings) -> bytes:
     return buffer.getvalue()
 
 
-def _from_bytes(content: bytes) -> Reduction:
+def _from_bytes(content: bytes, band: Band) -> Reduction:
     with np.load(io.BytesIO(content), allow_pickle=False) as stored:
         values = {name: array if array.ndim else array.item() for name, array in stored.items()}
     findings = json.loads(values.pop("findings"))
     red = {name[4:]: values.pop(name) for name in list(values) if name.startswith("red_")}
     return (
-        ReducedPulsar(**values, red=Spectrum(**red) if red else None),
+        ReducedPulsar(**values, band=band, red=Spectrum(**red) if red else None),
         Findings(Notes(**findings["notes"]), tuple(Outlier(**toa) for toa in findings["clipped"])),
     )

@@ -66,7 +66,7 @@ def array_record(
     files: Iterable[Path | None] = (),
 ) -> Record:
     """For a job on a prepared array. `grid` and `findings` replace the array's own."""
-    shared = Notes()
+    shared = prepared.notes
     if settings.resampler == "direct" and {"band", "xcorr"} & set(groups):
         shared.adapt(
             "--resampler direct serves combine and reconstruct; the rest use least squares"

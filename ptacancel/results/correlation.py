@@ -10,6 +10,7 @@ from ptacancel.analysis.correlation.amplitude import AmplitudeFit
 from ptacancel.analysis.correlation.binned import Binned
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.correlation.quadratic import Estimate
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.core.statistics import STANDARD, Family, Statistic
 from ptacancel.core.treatment import Treatment
@@ -38,10 +39,11 @@ class Multipoles:
 @dataclass(frozen=True)
 class XcorrResult(Found):
     treatment: Treatment
-    grid: Grid
+    band: Band
     names: tuple[str, ...]
     background: Spectrum  # the common process in the noise
     fit: AmplitudeFit | None  # None where the user gave its amplitude
+    with_red_noise: int  # pulsars
     measured: Mapping[Statistic, Measured]
     unavailable: Mapping[Statistic, str]  # why each of the others is missing
     headline: Statistic

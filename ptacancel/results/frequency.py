@@ -6,6 +6,7 @@ import numpy as np
 
 from ptacancel.analysis.search import Search
 from ptacancel.analysis.sensitivity import Curves
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.results.record import Found
 
@@ -26,6 +27,7 @@ class BestPoint:
 @dataclass(frozen=True)
 class SensitivityResult(Found):
     grid: Grid
+    band: Band
     pulsar_directions: np.ndarray
     frequencies: np.ndarray
     curves: Curves
@@ -44,6 +46,7 @@ class SensitivityResult(Found):
 @dataclass(frozen=True)
 class SearchResult(Found):
     grid: Grid
+    band: Band
     pulsar_directions: np.ndarray
     frequencies: np.ndarray
     sources: np.ndarray

@@ -20,6 +20,7 @@ class PulsarHealth:
     wrms: float  # s, after a fit weighted by the raw errors
     outliers: tuple[Outlier, ...]
     fit: Fit
+    smooth_fit: Fit
     start: float
     end: float
     days: np.ndarray  # the time of each day of observing

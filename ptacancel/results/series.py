@@ -7,9 +7,9 @@ import numpy as np
 
 from ptacancel.analysis.combinations import Combination
 from ptacancel.analysis.reconstruction import Reconstruction
-from ptacancel.analysis.significance import ChiSquared
+from ptacancel.analysis.significance import ChiSquared, Claim
 from ptacancel.array.grid import Grid
-from ptacancel.core.treatment import Treatment
+from ptacancel.core.treatment import ERRORS, Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.results.record import Found
 
@@ -57,6 +57,7 @@ class PlanetMasses:
     values: Mapping[str, float]
     errors: Mapping[str, float]
     misfit: ChiSquared
+    significance: Claim  # of all four together, since they are nearly degenerate
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class ReconstructResult(Found):
     resampler: str
     grid: Grid
     series: Reconstruction
-    significance: Mapping[str, ChiSquared]  # by error
+    significance: Mapping[str, Claim]  # by error
     planets: PlanetMasses | None
     spectra: ErrorSpectra
     background: Spectrum | None  # the one in the error bars
@@ -87,6 +88,20 @@ class ReconstructResult(Found):
     @property
     def rms_error(self) -> dict[str, float]:
         return self._by_series(self.series.errors)
+
+    @property
+    def robust_rms_error(self) -> dict[str, float]:
+        return self._by_series(self.series.robust_errors)
+
+    def typical(self, error: str) -> tuple[float, float]:
+        """An error's rms and its error bar's, in seconds, weighted to the well-measured dates."""
+        rows = [self.treatment.series.index(name) for name in ERRORS[error]]
+        weights = np.nan_to_num(self.series.robust_errors[rows] ** -2, posinf=0)
+        weights /= weights.sum(axis=1, keepdims=True)
+        values, errors = self.series.values[rows], self.series.robust_errors[rows]
+        return float(np.nansum(weights * values**2) ** 0.5), float(
+            np.nansum(weights * errors**2) ** 0.5
+        )
 
     def _by_series(self, values: np.ndarray) -> dict[str, float]:
         rms = np.sqrt(np.nanmean(values**2, axis=1))

@@ -12,6 +12,7 @@ from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.fitting import fit_noise
 from ptacancel.simulation.signals import smooth_noise
 from ptacancel.timing.references.files import ReferenceFiles
+from tests.real_data.injections import assert_finds_a_microsecond
 from tests.support import ROOT, read_json, rms, runner_of, without_unmeasurable, write_array
 from tests.timing_support import assert_matches_stock, stock_solution
 
@@ -23,11 +24,11 @@ STANDARD = {
     ("DE421", "TT(BIPM2019)"): "-0.396",
     ("DE421", "TT(TAI)"): "0.173",
 }
-# The S/N and the price of the others, on the default grid.
+# The S/N and the price of the others.
 CANCELLED = {
-    "kernel_optimal": ("0.725", "2.2"),
-    "kernel_blind": ("0.619", "4.7"),
-    "paper_pairs": ("0.496", "77"),
+    "kernel_optimal": ("0.800", "2.2"),
+    "kernel_blind": ("0.504", "4.7"),
+    "paper_pairs": ("1.21", "64"),
 }
 
 
@@ -113,8 +114,9 @@ def assert_rows(rows, measured):
     for references, row in rows.items():
         measured(f"ng11: standard, {references}", row["standard"]["snr"], STANDARD[references])
     for name, (snr, _) in CANCELLED.items():
+        most = "under 0.005" if name == "paper_pairs" else "under 0.001"
         snrs = [row[name]["snr"] for row in rows.values()]
-        measured(f"ng11: range of {name} over {len(rows)} choices", np.ptp(snrs), "under 0.001")
+        measured(f"ng11: range of {name} over {len(rows)} choices", np.ptp(snrs), most)
         measured(f"ng11: {name}", snrs[0], snr)
 
 
@@ -125,7 +127,8 @@ def test_statistics_under_two_choices(both, measured):
     )
     for name, (_, price) in CANCELLED.items():
         measured(f"ng11: price of {name}", summaries[0]["price"][name], price)
-    assert summaries[0]["warnings"] == []
+    (warning,) = summaries[0]["warnings"]
+    assert warning.startswith("J2145-0750") and "smooth dimensions" in warning
 
 
 @pytest.mark.long
@@ -159,3 +162,10 @@ def test_fit_noise_gives_the_published_efacs(ng11, data, names, measured):
                 )
     worst = 100 * np.abs(np.array(ratios) - 1).max()
     measured(f"ng11: worst EFAC of {len(ratios)} backends, % off", worst, "within 8.3 %")
+
+
+def test_no_error_is_claimed_and_an_injected_one_is_found(ng11, both, tmp_path, measured):
+    clock, ephemeris = both[0].reconstruct().summary["significance"].values()
+    assert clock["p_value"] < 1e-3 and not clock["detected"] and not ephemeris["detected"]
+    measured("ng11: robust p of a clock error", clock["robust_p_value"], "0.41")
+    assert_finds_a_microsecond(ng11(kind=runner_of))

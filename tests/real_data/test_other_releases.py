@@ -10,6 +10,7 @@ from ptacancel.core.statistics import STATISTICS
 from ptacancel.noise.precision import FreeTerms, Precision
 from ptacancel.noise.white import white_noise_of
 from ptacancel.timing.formats.parfile import read_par
+from tests.real_data.injections import assert_finds_a_microsecond
 from tests.support import ROOT, read_json, runner_of
 
 MDC1 = {"gw_freqs": 10, "gw_log10_amp": np.log10(5e-14), "grid_step": 30}
@@ -17,11 +18,12 @@ MDC1 = {"gw_freqs": 10, "gw_log10_amp": np.log10(5e-14), "grid_step": 30}
 
 def test_mdc1_from_tempo2s_residuals(data, measured):
     found = Analysis(data / "mdc1-tempo2", **MDC1).xcorr_snr().summary
-    for each, snr in zip(STATISTICS, ("13.15", "9.60", "9.41", "4.65"), strict=True):
+    for each, snr in zip(STATISTICS, ("13.15", "9.62", "9.43", "4.88"), strict=True):
         measured(f"mdc1-tempo2: {each.name} S/N", found[each.name]["snr"], snr)
+    assert all(found[each.name]["detected"] for each in STATISTICS)
     amplitudes = [found[each.name]["amplitude"] for each in STATISTICS]
     measured("mdc1-tempo2: least A", min(amplitudes), "5.01e-14")
-    measured("mdc1-tempo2: greatest A", max(amplitudes), "5.17e-14")
+    measured("mdc1-tempo2: greatest A", max(amplitudes), "5.18e-14")
 
 
 def test_mdc1_from_par_and_tim(data, offline, measured):
@@ -45,8 +47,9 @@ def test_mdc1_from_par_and_tim(data, offline, measured):
 def test_mdc2_single_source(data, offline, measured):
     found = Analysis(data / "mdc2/dataset_3b", **offline).search().summary
     assert found["peak_freq"] == pytest.approx(6.1e-9, abs=1 / found["array"]["span"])
+    assert found["detected"] and found["coherent"]["detected"]
     assert found["p_value"] < 1e-6 and found["dof"] == 2 * (33 - 4)
-    measured("mdc2 3b: 2F", found["two_f"], "1525")
+    measured("mdc2 3b: 2F", found["two_f"], "1533")
     measured("mdc2 3b: peak (nHz)", 1e9 * found["peak_freq"], "5.8 nHz")
 
 
@@ -75,6 +78,9 @@ def test_ppta_dr3(data, offline, measured):
     found = analysis.xcorr_snr().summary
     assert all(abs(found[each.name]["snr"]) < 4 for each in STATISTICS)
     assert all("--clip removed" in text for text in found["warnings"])
+    combined = analysis.combine()
+    assert combined.summary["max_leakage"] < 0.01 and "I_10" in combined.summary["warnings"][0]
+    assert np.isnan(combined.tables["combinations"]["I_10"]).all()
 
 
 @pytest.mark.parametrize("name", ["B1953+29", "J0557+1551", "J1012-4235"])
@@ -97,7 +103,7 @@ def test_ng15_feather_and_hdf5_reduce_alike(data, name, measured):
 def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measured):
     found = Analysis(data / "epta-dr2", gw_freqs=9).xcorr_snr().summary
     assert all(abs(found[each.name]["snr"]) < 4 for each in STATISTICS)
-    for (name, price), stated in zip(found["price"].items(), ("2.8", "40", "337"), strict=True):
+    for (name, price), stated in zip(found["price"].items(), ("2.8", "39", "184"), strict=True):
         measured(f"epta-dr2: price of {name}", price, stated)
 
     def log_likelihoods(units):
@@ -126,6 +132,12 @@ def test_epta_dr2new_runs_as_published(data, measured, tmp_path):
     assert "J1600-3053 (54 TOAs)" in next(w for w in found["warnings"] if "eff2gps" in w)
     assert not any("not modelled" in text for text in found["warnings"])
     assert all(0.85 < each["chi2_per_dof"] < 1.15 for each in analysis.check().summary["pulsars"])
+    clock, ephemeris = analysis.reconstruct().summary["significance"].values()
+    assert ephemeris["p_value"] < 1e-6 and not ephemeris["detected"] and not clock["detected"]
+    measured("epta-dr2new: robust p of an ephemeris error", ephemeris["robust_p_value"], "0.23")
+    assert_finds_a_microsecond(
+        runner_of(folder / "DR2new", config=ROOT / "configs/epta.yaml", **paths)
+    )
     for path in paths["noise"].iterdir():
         kept = {k: v for k, v in read_json(path).items() if "_cn_" not in k and "expd" not in k}
         (tmp_path / path.name).write_text(json.dumps(kept))

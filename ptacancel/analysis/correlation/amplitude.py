@@ -19,6 +19,11 @@ class AmplitudeFit:
     log_likelihood_ratio: float  # over no common process
 
     @property
+    def is_measured(self) -> bool:
+        """If not, the likelihood is greatest with no common process at all."""
+        return self.log10_amplitude > _SCAN[0] + 0.01 and self.log_likelihood_ratio > 1e-3
+
+    @property
     def detected(self) -> bool:
         return self.log_likelihood_ratio > _DETECTION
 
@@ -26,7 +31,7 @@ class AmplitudeFit:
 def fit_common_amplitude(array: ReducedArray, shape: Spectrum) -> AmplitudeFit:
     """Fitted to the cancelled data, so clock and ephemeris noise cannot raise it.
 
-    With X = F^T P y and Z = F^T P F, a process of power a (A^2 in units of the reference) has
+    With X = F^T K y and Z = F^T K F, a process of power a (A^2 in units of the reference) has
 
         2 log(likelihood ratio) = a X^T (I + a Z)^-1 X - log det(I + a Z).
 
@@ -36,9 +41,9 @@ def fit_common_amplitude(array: ReducedArray, shape: Spectrum) -> AmplitudeFit:
     rotations = [np.linalg.eigh(part.T @ part) for part in columns]
     strengths = np.maximum(np.concatenate([values for values, _ in rotations]), 0)
     columns = [part @ vectors for part, (_, vectors) in zip(columns, rotations, strict=True)]
-    parts = zip(columns, array.project(array.data), strict=True)
+    parts = zip(columns, array.canceller(array.data), strict=True)
     x = np.concatenate([part.T @ data for part, data in parts])
-    lost = array.overlaps(columns).swapaxes(1, 2).reshape(len(x), -1)
+    lost = array.canceller.overlaps(columns).swapaxes(1, 2).reshape(len(x), -1)
 
     def cost(log10_amplitude: float) -> float:
         # Z = diag(strengths) - lost lost^T, so Woodbury's identity applies.

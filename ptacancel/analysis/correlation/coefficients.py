@@ -5,12 +5,13 @@ each pulsar or combination. Matrices over them are flattened in that order. Term
 by the background's spectrum at a reference amplitude.
 """
 
+import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import scipy.linalg.lapack
 
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import hellings_downs
@@ -28,14 +29,37 @@ def templates(array: ReducedArray, background: Spectrum) -> list[np.ndarray]:
 
 @dataclass(frozen=True)
 class PulsarChannels:
-    """X = F^T P y."""
+    """X = F^T K y."""
 
     array: ReducedArray
     columns: list[np.ndarray]
 
     def __call__(self, data: Sequence[np.ndarray]) -> np.ndarray:
-        parts = zip(self.columns, self.array.project(data), strict=True)
+        parts = zip(self.columns, self.array.canceller(data), strict=True)
         return np.stack([columns.T @ part for columns, part in parts], axis=1)
+
+    @cached_property
+    def lost(self) -> np.ndarray:
+        """F^T W, with a row for each coefficient."""
+        overlaps = self.array.canceller.overlaps(self.columns).transpose(2, 0, 1)
+        return overlaps.reshape(len(overlaps) * len(self.columns), -1)
+
+    def covariance(self, modes: Sequence[np.ndarray], variances: np.ndarray) -> np.ndarray:
+        """What noise in each pulsar's `modes` adds to the coefficients'. It may be negative."""
+        own = np.array([m.T @ part for m, part in zip(modes, self.columns, strict=True)])
+        weighted, spilled = variances[:, :, None] * own, self.array.canceller.overlaps(modes)
+        crossed = (weighted.mT @ spilled.mT).swapaxes(0, 1).reshape(self.lost.shape)
+        pooled = np.tensordot(spilled * variances[:, None], spilled, ((0, 2), (0, 2)))
+        half = self.lost @ pooled / 2 - crossed
+        shared = np.hstack([half, self.lost]) @ np.hstack([self.lost, half]).T
+        return _with_own_blocks(shared, own.mT @ weighted)
+
+
+def _with_own_blocks(matrix: np.ndarray, blocks: np.ndarray) -> np.ndarray:
+    """`matrix` with each pulsar's (terms, terms) block added in place."""
+    count, terms, _ = blocks.shape
+    matrix.reshape(terms, count, terms, count)[:, range(count), :, range(count)] += blocks
+    return matrix
 
 
 @dataclass(frozen=True)
@@ -47,6 +71,22 @@ class GeneratorChannels:
     def __call__(self, data: Sequence[np.ndarray]) -> np.ndarray:
         sums = [sum(f.T @ data[pulsar] for pulsar, f in group.items()) for group in self.filters]
         return np.stack(sums, axis=1)
+
+    def covariance(
+        self, modes: Sequence[np.ndarray] | None = None, variances: np.ndarray | None = None
+    ) -> np.ndarray:
+        """From noise in each pulsar's `modes`, or else from the model's own."""
+        users = defaultdict(list)
+        for channel, group in enumerate(self.filters):
+            for pulsar, own in group.items():
+                users[pulsar].append((channel, own if modes is None else modes[pulsar].T @ own))
+        terms, count = own.shape[1], len(self.filters)
+        covariance = np.zeros((terms, count, terms, count))
+        for pulsar, shared in users.items():
+            weights = 1 if variances is None else variances[pulsar]
+            for (a, one), (b, other) in itertools.product(shared, repeat=2):
+                covariance[:, a, :, b] += one.T * weights @ other
+        return covariance.reshape(terms * count, -1)
 
 
 @dataclass(frozen=True)
@@ -70,14 +110,10 @@ class Coefficients:
 
     @classmethod
     def of_pulsars(cls, array: ReducedArray, columns: list[np.ndarray]) -> "Coefficients":
-        """Z = F^T P F is both the covariance and the response."""
-        count, terms = len(array), columns[0].shape[1]
-        lost = array.overlaps(columns).transpose(2, 0, 1).reshape(terms * count, -1)
-        z = -lost @ lost.T
-        blocks = z.reshape(terms, count, terms, count)
-        for index, part in enumerate(columns):
-            blocks[:, index, :, index] += part.T @ part
+        """Z = F^T K F is both the covariance and the response."""
         channels = PulsarChannels(array, columns)
+        z = channels.lost @ channels.lost.T
+        z = _with_own_blocks(np.negative(z, out=z), np.array([part.T @ part for part in columns]))
         return cls(channels, channels(array.data), z, z, array.directions)
 
     @classmethod
@@ -90,16 +126,15 @@ class Coefficients:
         for combination in weights.T:
             members = np.flatnonzero(combination).tolist()
             weighted = [combination[index] * columns[index] for index in members]
-            filters.append(dict(zip(members, array.subset(members).project(weighted), strict=True)))
-        null = np.zeros((terms, count, terms, count))
+            filters.append(
+                dict(zip(members, array.subset(members).canceller(weighted), strict=True))
+            )
         response = np.zeros((terms, count, terms, len(array)))
-        for a, group in enumerate(filters):
+        for channel, group in enumerate(filters):
             for pulsar, own in group.items():
-                response[:, a, :, pulsar] = own.T @ columns[pulsar]
-                for b in np.flatnonzero(weights[pulsar]):
-                    null[:, a, :, b] += own.T @ filters[b][pulsar]
-        channels, size = GeneratorChannels(filters), terms * count
-        flat = null.reshape(size, size), response.reshape(size, -1)
+                response[:, channel, :, pulsar] = own.T @ columns[pulsar]
+        channels = GeneratorChannels(filters)
+        flat = channels.covariance(), response.reshape(terms * count, -1)
         return cls(channels, channels(array.data), *flat, array.directions)
 
     @property
@@ -119,13 +154,6 @@ class Coefficients:
     @property
     def null_blocks(self) -> np.ndarray:
         return np.einsum("kikj->kij", self.null.reshape(self.values.shape * 2))
-
-    def null_factor(self) -> np.ndarray:
-        """L with L L^T = `null`, and as many columns as its rank."""
-        scales = np.sqrt(np.maximum(np.diag(self.null), 1e-14 * np.diag(self.null).max()))
-        scaled = self.null / scales / scales[:, None]
-        lower, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, 1e-9, lower=1, overwrite_a=1)
-        return np.tril(lower[:, :rank])[np.argsort(pivots)] * scales[:, None]
 
     def signal(self, assumed_amp2: float) -> SignalCovariance:
         """`assumed_amp2` is the common power that the noise model already holds."""

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptacancel.analysis.correlation.binned import Binned, binned_correlations
+from ptacancel.analysis.correlation.chi_squared import factor_of
+from ptacancel.analysis.correlation.coefficients import Coefficients
 from ptacancel.analysis.correlation.nulls import Channels
 from ptacancel.analysis.correlation.pairs import PairCorrelations
-from ptacancel.analysis.correlation.quadratic import Estimate, Form
+from ptacancel.analysis.correlation.quadratic import Estimate, Form, Quadratic
 from ptacancel.analysis.correlation.statistics import Correlator
-from ptacancel.analysis.significance import gaussian_sigma
-from ptacancel.array.projector import ReducedArray
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.significance import Robust, gaussian_sigma
 from ptacancel.core.statistics import Family, Statistic
 from ptacancel.noise.model import Spectrum
 
@@ -23,6 +25,10 @@ class Measured(Estimate):
     sigma_with_signal: float
     p_value: float
     by_frequency: tuple[Estimate, ...]
+    robust: Robust
+    # The same two errors with the excess noise in them.
+    robust_sigma: float
+    robust_sigma_with_signal: float
 
     @property
     def amplitude(self) -> float | None:
@@ -30,8 +36,15 @@ class Measured(Estimate):
 
     @property
     def upper_limit_95(self) -> float:
+        return self._limit(self.sigma_with_signal)
+
+    @property
+    def robust_upper_limit_95(self) -> float:
+        return self._limit(self.robust_sigma_with_signal)
+
+    def _limit(self, sigma: float) -> float:
         """On A. A negative estimate counts as zero, or it would set too good a limit."""
-        return (max(self.amp2, 0) + _SIGMAS_FOR_95_PERCENT * self.sigma_with_signal) ** 0.5
+        return (max(self.amp2, 0) + _SIGMAS_FOR_95_PERCENT * sigma) ** 0.5
 
     @property
     def gaussian_sigma(self) -> float:
@@ -48,34 +61,53 @@ class Measurement:
 
 
 def measure(
-    array: ReducedArray,
+    excess: Excess,
     background: Spectrum,
     pairs: PairCorrelations,
     bins: int,
     statistics: Sequence[Statistic],
 ) -> Measurement:
-    """`statistics` are all of one family."""
+    """`statistics` are all of one family, and `excess` is of the array as they treat it."""
     of_pulsars = statistics[0].family is not Family.PAIRS
-    weighting = Correlator(array, background).weighting(statistics[0].family)
+    weighting = Correlator(excess.array, background).weighting(statistics[0].family)
     coefficients = weighting.coefficients
     quadratics = {s: each for s in statistics if (each := weighting.quadratic(s)).sigma > 0}
     if not quadratics:
         return Measurement({}, {}, None)
-    factor, signal = coefficients.null_factor(), coefficients.signal(background.amp2)
+    plain = _p_values(quadratics, coefficients.null)
+    wider = widened_null(coefficients, excess)
+    widened = _p_values(quadratics, wider)
+    signal = coefficients.signal(background.amp2)
     bands = list(np.eye(weighting.n_frequencies)) if of_pulsars else []
-    measured = {
-        statistic: Measured(
+    measured = {}
+    for statistic, each in quadratics.items():
+        with_signal = signal.at(max(each.amp2, background.amp2))
+        spread = each.sigma_under(with_signal)
+        measured[statistic] = Measured(
             each.amp2,
             each.sigma,
-            each.sigma_under(signal.at(max(each.amp2, background.amp2))),
-            each.p_values(factor, [each.amp2])[0],
+            spread,
+            plain[statistic],
             tuple(weighting.quadratic(statistic, band).estimate for band in bands),
+            Robust(max(plain[statistic], widened[statistic]), excess.carriers),
+            max(each.sigma, each.sigma_under(wider)),
+            max(spread, each.sigma_under(with_signal + wider - coefficients.null)),
         )
-        for statistic, each in quadratics.items()
-    }
     binned = None
     if of_pulsars:
         total = signal.at(background.amp2)
         binned = binned_correlations(coefficients, pairs.information, bins, total)
     forms = {s: (coefficients.channels, each.form) for s, each in quadratics.items()}
     return Measurement(measured, forms, binned)
+
+
+def widened_null(coefficients: Coefficients, excess: Excess) -> np.ndarray:
+    """The coefficients' covariance with no correlation, under the noise that is measured."""
+    return coefficients.null + coefficients.channels.covariance(excess.modes, excess.variances - 1)
+
+
+def _p_values(
+    quadratics: Mapping[Statistic, Quadratic], covariance: np.ndarray
+) -> dict[Statistic, float]:
+    factor = factor_of(covariance)
+    return {s: each.p_values(factor, [each.amp2])[0] for s, each in quadratics.items()}

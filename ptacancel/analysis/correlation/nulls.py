@@ -48,7 +48,7 @@ class NullSampler:
         self._array, self._statistics, self._seed = array, statistics, seed
         rng = np.random.default_rng([seed, len(NULLS)])
         noise = [part[:, 0] for part in array.white_noise(rng, 1)]
-        excess = array.project([y - n for y, n in zip(array.data, noise, strict=True)])
+        excess = array.canceller([y - n for y, n in zip(array.data, noise, strict=True)])
         self._starts = {
             True: [n + e for n, e in zip(noise, excess, strict=True)],
             False: array.data,

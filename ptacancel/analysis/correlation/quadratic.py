@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.analysis.correlation.chi_squared import survival
+from ptacancel.analysis.correlation.chi_squared import tails
 from ptacancel.analysis.correlation.coefficients import UNIT, Coefficients
 
 
@@ -53,11 +53,14 @@ class Quadratic:
         return Estimate(self.amp2, self.sigma)
 
     def p_values(self, factor: np.ndarray, estimates: Sequence[float]) -> list[float]:
-        """Exact for Gaussian noise; `factor` is the coefficients' `null_factor`."""
-        weighted = self.form.weights @ factor.reshape(*self.coefficients.values.shape, -1)
-        eigenvalues = np.linalg.eigvalsh(factor.T @ weighted.reshape(factor.shape))
-        levels = np.array(estimates) / self.form.scale + eigenvalues.sum()
-        return [survival(eigenvalues, level) for level in levels]
+        """For Gaussian coefficients with the covariance `factor` times its transpose."""
+        shape = (*self.coefficients.values.shape, -1)
+
+        def weighted(vectors: np.ndarray) -> np.ndarray:
+            return (self.form.weights @ vectors.reshape(shape)).reshape(vectors.shape)
+
+        levels = np.array(estimates) / self.form.scale + self.form.offset
+        return tails(factor, weighted, levels)
 
     def sigma_under(self, covariance: np.ndarray) -> float:
         """The deviation of `amp2` if the coefficients have this covariance."""

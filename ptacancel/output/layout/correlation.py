@@ -12,7 +12,13 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.series import CONVENTION
 from ptacancel.core.constants import DAY
 from ptacancel.core.statistics import STATISTICS, Statistic
-from ptacancel.output.layout.shared import attributes, band_summary, render, result_of
+from ptacancel.output.layout.shared import (
+    attributes,
+    band_summary,
+    render,
+    result_of,
+    robust_summary,
+)
 from ptacancel.output.plots import correlation as correlation_plots
 from ptacancel.output.plots import series as series_plots
 from ptacancel.output.result import Result, series_table, table
@@ -21,6 +27,7 @@ from ptacancel.results.correlation import CompareResult, XcorrResult
 
 _ESTIMATE = ("amp2", "sigma", "snr")
 _MEASURED = ("amplitude", "sigma_with_signal", "upper_limit_95", "p_value", "gaussian_sigma")
+_ROBUST = ("robust_sigma", "robust_sigma_with_signal", "robust_upper_limit_95")
 
 
 def _estimate(estimate: Estimate | None) -> dict[str, float] | None:
@@ -36,6 +43,7 @@ def xcorr(found: XcorrResult) -> Result:
         "background": {
             "log10_amp": background.log10_amplitude,
             "fitted": found.fit is not None,
+            "measured": bool(found.fit and found.fit.is_measured),
             "log_likelihood_gain": found.fit and found.fit.log_likelihood_ratio,
             "gamma": background.gamma,
             "n_freqs": len(background.frequencies),
@@ -49,7 +57,7 @@ def xcorr(found: XcorrResult) -> Result:
         **({"influence": found.influence} if found.influence else {}),
         "verdict": words.verdict(found),
         "caveat": words.NOISE_CAVEAT,
-        "cancelled_band": band_summary(found.grid),
+        "cancelled_band": band_summary(found.band),
     }
     result = result_of(found, "xcorr", summary, lines=words.describe_correlation(found))
     for name, content, draw in _xcorr_tables(found):
@@ -61,9 +69,11 @@ def xcorr(found: XcorrResult) -> Result:
 
 def _statistic(found: XcorrResult, statistic: Statistic) -> dict[str, Any]:
     if statistic not in found.measured:
-        return dict.fromkeys(_ESTIMATE) | {"unavailable": found.unavailable[statistic]}
+        reason = {"detected": False, "unavailable": found.unavailable[statistic]}
+        return dict.fromkeys((*_ESTIMATE, "robust_p_value")) | reason
     measured = found.measured[statistic]
-    summary = attributes(measured, *_ESTIMATE, *_MEASURED)
+    summary = attributes(measured, *_ESTIMATE, *_MEASURED) | robust_summary(measured.robust)
+    summary |= attributes(measured, *_ROBUST)
     if found.nulls:
         summary["nulls"] = {
             kind: {

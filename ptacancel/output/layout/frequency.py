@@ -7,7 +7,14 @@ import numpy as np
 
 from ptacancel.analysis.search import Peak, Search
 from ptacancel.core.statistics import STANDARD
-from ptacancel.output.layout.shared import attributes, band_summary, positions, render, result_of
+from ptacancel.output.layout.shared import (
+    attributes,
+    band_summary,
+    positions,
+    render,
+    result_of,
+    robust_summary,
+)
 from ptacancel.output.plots import frequency as frequency_plots
 from ptacancel.output.plots import sky as sky_plots
 from ptacancel.output.result import Result, table
@@ -31,7 +38,7 @@ def sensitivity(found: SensitivityResult) -> Result:
         "background": _best_point(found.background) | breakeven,
         "single_source": _best_point(found.single_source),
         **attributes(found, "map_freq", "background_in_noise"),
-        "cancelled_band": band_summary(found.grid),
+        "cancelled_band": band_summary(found.band),
     }
     figures = {
         "sensitivity": partial(frequency_plots.sensitivity, spectrum),
@@ -60,7 +67,7 @@ def search(found: SearchResult) -> Result:
         sky[f"two_f{suffix}"] = each.sky if each.coherent else each.sky * np.nan
     summary = _peaks(found.cancelled) | {
         STANDARD.name: _peaks(found.standard),
-        "cancelled_band": band_summary(found.grid),
+        "cancelled_band": band_summary(found.band),
     }
     tables = {"search_sky": table(sky, _ANGLES), "search": table(scan, {"freq": "Hz"})}
     figures = {
@@ -86,6 +93,7 @@ def _peak(peak: Peak) -> dict[str, Any]:
     return {
         "peak_freq": peak.frequency,
         **attributes(peak, "two_f", "dof", "p_value"),
+        **robust_summary(peak.robust),
         "p_single_trial": peak.p_single,
         "trials": peak.trials,
         **({} if peak.direction is None else positions(peak.direction)),

@@ -60,6 +60,8 @@ def _row(pulsar: PulsarHealth) -> dict[str, Any]:
         **attributes(pulsar, "name", "n_toas", "wrms", "outliers"),
         **attributes(pulsar.fit, "chi2", "dof"),
         "chi2_per_dof": pulsar.fit.ratio,
+        "smooth_chi2_per_dof": pulsar.smooth_fit.ratio,
+        "smooth_dof": pulsar.smooth_fit.dof,
         "first_mjd": pulsar.start / DAY,
         "last_mjd": pulsar.end / DAY,
         "span": pulsar.end - pulsar.start,

@@ -9,11 +9,18 @@ from astropy.table import Table
 
 from ptacancel.analysis.combinations import Combination
 from ptacancel.analysis.series import convention_of
-from ptacancel.analysis.significance import ChiSquared
+from ptacancel.analysis.significance import ChiSquared, Claim
 from ptacancel.core.constants import DAY
 from ptacancel.core.names import file_stems
 from ptacancel.output.clock_file import clock_file_bytes
-from ptacancel.output.layout.shared import attributes, band_summary, positions, render, result_of
+from ptacancel.output.layout.shared import (
+    attributes,
+    band_summary,
+    positions,
+    render,
+    result_of,
+    robust_summary,
+)
 from ptacancel.output.plots import frequency as frequency_plots
 from ptacancel.output.plots import series as series_plots
 from ptacancel.output.plots import sky as sky_plots
@@ -55,6 +62,9 @@ def combine(found: CombineResult) -> Result:
     columns = {"mjd": mjd}
     for name, combination in found.combinations.items():
         columns |= {name: combination.values, f"{name}_err": combination.errors}
+    columns |= {
+        f"{name}_robust_err": each.robust_errors for name, each in found.combinations.items()
+    }
     about = {
         "convention": convention_of(found.resampler),
         "cancelled_band": band_summary(found.grid),
@@ -77,7 +87,9 @@ def combine(found: CombineResult) -> Result:
         parts=[basis],
         tables=_cleaned_tables(found.cleaned) | {"combinations": series},
         arrays={"combinations_covariance": covariance},
-        figures={"combinations": partial(series_plots.combinations, series)},
+        figures={"combinations": partial(series_plots.combinations, series)}
+        if np.isfinite(found.max_leakage)
+        else {},
         lines=words.describe_combinations(found),
     )
 
@@ -116,20 +128,23 @@ def reconstruct(found: ReconstructResult) -> Result:
     for row, name in enumerate(names):
         columns |= {name: values[row], f"{name}_err": errors[row]}
         powers |= {name: found.spectra.measured[row], f"{name}_noise": found.spectra.noise[row]}
+    for name, robust in zip(names, found.series.robust_errors, strict=True):
+        columns[f"{name}_robust_err"] = robust
     convention = convention_of(found.resampler)
     series = series_table(columns, convention=convention)
     spectra = table(powers, dict.fromkeys(powers, "s3") | {"freq": "Hz"})
     summary: dict[str, Any] = {
-        "significance": {error: _chi_squared(test) for error, test in found.significance.items()}
+        "significance": {error: _claim(test) for error, test in found.significance.items()}
     }
     if planets := found.planets:
         summary["planet_mass_errors"] = {
             name: {"value": value, "error": planets.errors[name]}
             for name, value in planets.values.items()
         }
+        summary["planet_significance"] = _claim(planets.significance)
         summary["planet_misfit"] = _chi_squared(planets.misfit)
     summary |= {
-        **attributes(found, "rms", "rms_error"),
+        **attributes(found, "rms", "rms_error", "robust_rms_error"),
         "background_log10_amp": found.background and found.background.log10_amplitude,
         "background_leakage": words.describe_background_leakage(found),
         "convention": convention,
@@ -147,7 +162,7 @@ def reconstruct(found: ReconstructResult) -> Result:
             "reconstruction": partial(series_plots.reconstruction, series),
             "reconstruction_spectra": partial(frequency_plots.spectra, spectra),
         },
-        lines=words.describe_common_errors(found),
+        lines=[*words.describe_common_errors(found), *words.describe_planets(found)],
     )
     if "clock" in names:
         timescale = found.record.array.timescale if found.record.array else None
@@ -158,3 +173,7 @@ def reconstruct(found: ReconstructResult) -> Result:
 
 def _chi_squared(test: ChiSquared) -> dict[str, float]:
     return attributes(test, "chi2", "dof", "p_value", "sigma")
+
+
+def _claim(claim: Claim) -> dict[str, Any]:
+    return _chi_squared(claim) | robust_summary(claim.robust)

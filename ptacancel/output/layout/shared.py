@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ptacancel.analysis.significance import Robust
+from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.sky import sky_angles
 from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.output.result import Result, plain
-from ptacancel.output.wording.shared import describe_band
+from ptacancel.output.wording.shared import describe_band, describe_grid
 from ptacancel.results.record import Found
 
 
@@ -37,12 +39,22 @@ def attributes(value: object, *names: str) -> dict[str, Any]:
     return {name: getattr(value, name) for name in names}
 
 
-def band_summary(grid: Grid) -> dict[str, Any]:
-    period = grid.shortest_cancelled_period
+def band_summary(resolved: Grid | Band) -> dict[str, Any]:
+    """Of a series, which is on a grid, or of a statistic, which is not."""
+    if isinstance(resolved, Grid):
+        period, statement = resolved.shortest_cancelled_period, describe_grid(resolved)
+    else:
+        period, statement = 1 / resolved.highest_cancelled, describe_band(resolved)
+    return {"max_freq": 1 / period, "min_period_days": period / DAY, "statement": statement}
+
+
+def robust_summary(robust: Robust) -> dict[str, Any]:
     return {
-        "max_freq": 1 / period,
-        "min_period_days": period / DAY,
-        "statement": describe_band(grid),
+        "robust_p_value": robust.p_value,
+        "detected": robust.detected,
+        "excess_pulsars": robust.carriers,
+        "too_few_pulsars": robust.too_few,
+        "withheld": robust.withheld,
     }
 
 

@@ -1,9 +1,11 @@
 """The cross-correlation statistics in words."""
 
 from ptacancel.analysis.correlation.measurement import Measured
+from ptacancel.analysis.significance import EVIDENCE, THRESHOLD, gaussian_sigma
+from ptacancel.core.errors import counted
 from ptacancel.core.statistics import KERNEL_OPTIMAL, STANDARD
 from ptacancel.core.treatment import ERRORS
-from ptacancel.output.wording.shared import EVIDENCE, probability
+from ptacancel.output.wording.shared import probabilities, why_not_detected
 from ptacancel.results.correlation import CompareResult, XcorrResult
 
 _HINT = 2.0
@@ -14,65 +16,101 @@ NOISE_CAVEAT = (
 
 
 def _strength(measured: Measured) -> str:
-    return f"S/N {measured.snr:.2f}, {probability(measured.p_value)}"
+    return f"S/N {measured.snr:.2f}, {probabilities(measured.p_value, measured.robust)}"
 
 
-def _is_evidence(measured: Measured) -> bool:
-    return measured.gaussian_sigma >= EVIDENCE
-
-
-def _amplitude(measured: Measured) -> str:
-    if _is_evidence(measured) and measured.amplitude:
-        error = measured.sigma_with_signal / (2 * measured.amplitude)
+def _amplitude(measured: Measured, found: XcorrResult) -> str:
+    if measured.robust.detected and measured.amplitude:
+        error = measured.robust_sigma_with_signal / (2 * measured.amplitude)
         return f"Its amplitude is A = {measured.amplitude:.2g} +/- {error:.1g}."
-    return f"The 95 % upper limit is A < {measured.upper_limit_95:.2g}."
+    plain, robust = (f"{a:.2g}" for a in (measured.upper_limit_95, measured.robust_upper_limit_95))
+    text = f"The 95 % upper limit is A < {plain}"
+    text += "." if robust == plain else f", or {robust} with the excess noise."
+    if found.fit and found.with_red_noise:
+        text += (
+            f" The red noise of {counted(found.with_red_noise, 'pulsar')} may already hold a "
+            "background, which would make this limit too low; --gw-log10-amp puts one in."
+        )
+    return text
+
+
+def _is_swamped(found: XcorrResult) -> bool:
+    """Uncancelled, a common error counts as excess noise, and the noise model is not to blame."""
+    standard, headline = found.measured.get(STANDARD), found.measured[found.headline]
+    if standard is None or standard.robust.detected or abs(standard.snr) < EVIDENCE:
+        return False
+    return standard.robust_sigma / standard.sigma > 2 * headline.robust_sigma / headline.sigma
 
 
 def describe_standard(found: XcorrResult) -> str:
     if STANDARD not in found.measured:
         return "The standard statistic was not computed."
     standard = found.measured[STANDARD]
-    answer = "Yes" if _is_evidence(standard) else "None that is significant"
+    if _is_swamped(found):
+        return (
+            f"The standard statistic cannot say ({_strength(standard)}): it is swamped by common "
+            "noise that cancelling removes."
+        )
+    answer = "Yes" if standard.robust.detected else "None that is significant"
     return (
         f"{answer}, by the standard statistic ({_strength(standard)}), which clock and ephemeris "
-        "errors can bias either way."
+        f"errors can bias either way.{why_not_detected(standard.p_value, standard.robust)}"
     )
+
+
+def _after_cancelling(found: XcorrResult, errors: str, strength: str) -> str:
+    headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
+    if headline.robust.detected:
+        return f"A correlated signal survives cancelling {errors} ({strength})."
+    reason = why_not_detected(headline.p_value, headline.robust)
+    if headline.robust.p_value < THRESHOLD:
+        return f"No detection is claimed ({strength}).{reason}"
+    if standard and standard.robust.detected:
+        # Cancelling raises sigma, so a real signal can sink below the threshold too.
+        gap = (standard.amp2 - headline.amp2) / headline.robust_sigma_with_signal
+        cause = (
+            f"The two amplitudes disagree, which points to {errors}."
+            if gap > EVIDENCE
+            else "The two amplitudes agree, so these data cannot say whether the signal is real."
+        )
+        return (
+            f"The standard statistic's signal ({_strength(standard)}) is not significant after "
+            f"cancelling {errors} ({strength}).{reason} {cause}"
+        )
+    hint = ", only a hint of one" if gaussian_sigma(headline.robust.p_value) >= _HINT else ""
+    return f"There is no significant correlated signal after cancelling{hint} ({strength}).{reason}"
 
 
 def verdict(found: XcorrResult) -> str:
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
     strength = f"{found.headline.name} {_strength(headline)}"
     if not (found.headline.cancels and found.treatment.errors):
-        start = "There is a" if _is_evidence(headline) else "There is no significant"
+        start = "There is a" if headline.robust.detected else "There is no significant"
         return (
-            f"{start} correlated signal ({strength}). Nothing was cancelled, so clock and "
-            "ephemeris errors are not ruled out."
+            f"{start} correlated signal ({strength})."
+            f"{why_not_detected(headline.p_value, headline.robust)} Nothing was cancelled, so "
+            "clock and ephemeris errors are not ruled out."
         )
     errors = f"{' and '.join(found.treatment.errors)} errors"
-    if _is_evidence(headline):
-        text = f"A correlated signal survives cancelling {errors} ({strength})."
-    elif standard and _is_evidence(standard):
-        # Cancelling raises sigma, so a real signal can sink below the threshold too.
-        gap = (standard.amp2 - headline.amp2) / headline.sigma_with_signal
-        cause = (
-            f"The two amplitudes disagree, which points to {errors}."
-            if gap > EVIDENCE
-            else "The two amplitudes agree, so these data cannot say whether the signal is real."
-        )
-        text = (
-            f"The standard statistic's signal ({_strength(standard)}) is not significant after "
-            f"cancelling {errors} ({strength}). {cause}"
-        )
-    else:
-        hint = ", only a hint of one" if headline.gaussian_sigma >= _HINT else ""
-        text = f"There is no significant correlated signal after cancelling{hint} ({strength})."
-    if standard and standard.snr < -EVIDENCE:
+    text = _after_cancelling(found, errors, strength)
+    if headline.robust.too_few and headline.p_value >= THRESHOLD:
+        text += " These pulsars are too few for even a strong background to reach the threshold."
+    if standard and (_is_swamped(found) or standard.amp2 < -EVIDENCE * standard.robust_sigma):
         text += f" The standard S/N of {standard.snr:.1f} points to {errors}."
     for kept in (error for error in ERRORS if error not in found.treatment.errors):
         text += f" {kept.capitalize()} errors were not cancelled, and are not ruled out."
     if found.headline == KERNEL_OPTIMAL:
         text += " With so few pulsars this leans on the noise model."
-    return f"{text} {_amplitude(headline)}"
+    return f"{text} {_amplitude(headline, found)}"
+
+
+def describe_common_process(found: XcorrResult) -> str:
+    if found.fit and not found.fit.is_measured:
+        return "Common process in the noise: not measured; the likelihood is greatest with none."
+    origin = "fitted by maximum likelihood" if found.fit else "as given"
+    return (
+        f"Common process in the noise: log10 A = {found.background.log10_amplitude:.2f} ({origin})."
+    )
 
 
 def describe_cost(found: XcorrResult) -> str:
@@ -85,15 +123,14 @@ def describe_cost(found: XcorrResult) -> str:
         else f"the gain is {ratio:.2g}, so cancelling bought safety here, not accuracy"
     )
     return (
-        f"The error of A^2 grows {found.prices[found.headline]:.2f} times ({found.headline.name} "
-        f"against standard). Counting the bias seen in the standard statistic, {outcome}."
+        f"The price of {found.headline.name} is {found.prices[found.headline]:.2f}: its error of "
+        "A^2 is that many times the standard statistic's. Counting the bias seen in the standard "
+        f"statistic, {outcome}."
     )
 
 
 def describe_correlation(found: XcorrResult) -> list[str]:
-    origin = "fitted by maximum likelihood" if found.fit else "as given"
-    amplitude = found.background.log10_amplitude
-    lines = [f"Common process in the noise: log10 A = {amplitude:.2f} ({origin})."]
+    lines = [describe_common_process(found)]
     for statistic, each in found.measured.items():
         line = (
             f"{statistic.name:<15} A^2 = {each.amp2:10.3g} +/- {each.sigma:.3g}  {_strength(each)}"

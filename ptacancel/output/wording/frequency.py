@@ -4,7 +4,7 @@ import numpy as np
 
 from ptacancel.analysis.search import Peak
 from ptacancel.core.sky import sky_angles
-from ptacancel.output.wording.shared import probability
+from ptacancel.output.wording.shared import probabilities, why_not_detected
 from ptacancel.results.frequency import SearchResult, SensitivityResult
 
 
@@ -14,7 +14,10 @@ def describe_curves(found: SensitivityResult) -> list[str]:
         if np.isfinite(best.standard):
             line = f"{title}: strain {best.standard:.2g} at {1e9 * best.freq:.1f} nHz"
             if np.isfinite(best.kernel):
-                line += f"; {best.kernel:.2g} after cancelling, {best.price:.2f} times worse"
+                line += (
+                    f"; {best.kernel:.2g} after cancelling, {best.price:.2f} times worse in strain "
+                    "at that frequency"
+                )
             lines.append(f"{line}.")
     clock, ephemeris = 1e9 * found.clock_breakeven_rms, 1e9 * found.ephemeris_breakeven_rms
     if clock > 0:
@@ -29,24 +32,27 @@ def describe_search(found: SearchResult) -> list[str]:
     lines = []
     searches = {"After cancelling": found.cancelled, "With no cancelling": found.standard}
     for title, each in searches.items():
-        coherent = _peak(each.coherent) if each.coherent else "too few pulsars"
+        explain = each is found.cancelled
+        coherent = _peak(each.coherent, explain) if each.coherent else "too few pulsars."
         lines += [
-            f"{title}, incoherent: {_peak(each.incoherent)}.",
-            f"{title}, coherent: {coherent}.",
+            f"{title}, incoherent: {_peak(each.incoherent, explain)}",
+            f"{title}, coherent: {coherent}",
         ]
     return [
         *lines,
-        "Probabilities include the trials. Red noise or a background that the noise model lacks "
-        "also makes peaks.",
+        "Probabilities include the trials. The robust ones allow for excess noise and leave out "
+        "the loudest pulsar.",
     ]
 
 
-def _peak(peak: Peak) -> str:
+def _peak(peak: Peak, explain: bool) -> str:
+    """Uncancelled, a peak's excess noise may be common, so the noise model is not blamed."""
     text = (
-        f"peak at {1e9 * peak.frequency:.2f} nHz, 2F = {peak.two_f:.1f} on {peak.dof} degrees of "
-        f"freedom, {probability(peak.p_value)}"
+        f"{'detected' if peak.robust.detected else 'no detection'}; peak at "
+        f"{1e9 * peak.frequency:.2f} nHz, 2F = {peak.two_f:.1f} on {peak.dof} degrees of freedom, "
+        f"{probabilities(peak.p_value, peak.robust)}"
     )
     if peak.direction is not None:
         ra, dec = np.degrees(sky_angles(peak.direction))
         text += f", towards RA {ra:.0f}, Dec {dec:.0f}"
-    return text
+    return f"{text}.{why_not_detected(peak.p_value, peak.robust) * explain}"

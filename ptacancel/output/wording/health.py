@@ -10,9 +10,11 @@ from ptacancel.results.health import PulsarHealth, RunResult
 
 def health_table(pulsars: Sequence[PulsarHealth]) -> list[str]:
     width = max(6, *(len(pulsar.name) for pulsar in pulsars))
-    return [f"{'pulsar':<{width}}    TOAs  years  wrms/us  chi2/dof  outliers  warnings"] + [
+    return [
+        f"{'pulsar':<{width}}    TOAs  years  wrms/us  chi2/dof  smooth  outliers  warnings"
+    ] + [
         f"{p.name:<{width}} {p.n_toas:7d} {(p.end - p.start) / YEAR:6.1f} {1e6 * p.wrms:8.3f} "
-        f"{p.fit.ratio:9.2f} {len(p.outliers):9d} {len(p.warnings):9d}"
+        f"{p.fit.ratio:9.2f} {p.smooth_fit.ratio:7.2f} {len(p.outliers):9d} {len(p.warnings):9d}"
         for p in pulsars
     ]
 

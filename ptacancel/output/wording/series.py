@@ -1,8 +1,10 @@
 """The kernel, the combinations and the reconstructed errors in words."""
 
+import numpy as np
+
+from ptacancel.analysis.significance import THRESHOLD, Claim
 from ptacancel.core.constants import DAY
-from ptacancel.core.treatment import ERRORS
-from ptacancel.output.wording.shared import EVIDENCE, describe_band, probability
+from ptacancel.output.wording.shared import describe_grid, probabilities, why_not_detected
 from ptacancel.results.series import CombineResult, KernelResult, ReconstructResult
 
 _ERROR_NAMES = {
@@ -21,38 +23,65 @@ def describe_kernel(found: KernelResult) -> list[str]:
 
 
 def describe_combinations(found: CombineResult) -> list[str]:
-    return [
-        f"{len(found.combinations)} combinations of {len(found.kernel.names)} pulsars on "
-        f"{found.grid.size} dates, {found.grid.step / DAY:g} days apart.",
-        f"Measured leakage of smooth noise: at most {found.max_leakage:.1e} of it is left.",
-        describe_band(found.grid),
+    total = len(found.combinations)
+    measured = sum(np.isfinite(each.values).any() for each in found.combinations.values())
+    lines = [
+        f"{total} combinations of {len(found.kernel.names)} pulsars on {found.grid.size} dates, "
+        f"{found.grid.step / DAY:g} days apart"
+        + (f"; {total - measured} of them are not measured." if measured < total else ".")
     ]
+    if measured:
+        lines += [
+            f"Measured leakage of smooth noise: at most {found.max_leakage:.1e} of it is left."
+        ]
+    return lines + [describe_grid(found.grid)] * bool(found.max_leakage < 0.05)
+
+
+def _strength(claim: Claim) -> str:
+    return (
+        f"chi-squared {claim.chi2:.0f} on {claim.dof}, {probabilities(claim.p_value, claim.robust)}"
+    )
 
 
 def describe_common_errors(found: ReconstructResult) -> list[str]:
     lines = []
-    for error, test in found.significance.items():
-        rms, noise = (
-            1e9 * sum(each[name] ** 2 for name in ERRORS[error]) ** 0.5
-            for each in (found.rms, found.rms_error)
-        )
-        strength = f"chi-squared {test.chi2:.0f} on {test.dof}, {probability(test.p_value)}"
-        if test.sigma >= EVIDENCE:
-            lines.append(
-                f"{_ERROR_NAMES[error]} is detected ({strength}): {rms:.0f} ns rms, where noise "
-                f"alone would give {noise:.0f} ns."
-            )
-        else:
-            lines.append(f"No significant {error} error is found ({strength}).")
+    for error, claim in found.significance.items():
+        if not claim.robust.detected:
+            reason = why_not_detected(claim.p_value, claim.robust)
+            lines.append(f"No significant {error} error is found ({_strength(claim)}).{reason}")
+            continue
+        rms, noise = found.typical(error)
+        size = "It shows over the whole span, and is within the error bar at any one date."
+        if rms > 1.2 * noise:
+            above = (rms**2 - noise**2) ** 0.5
+            size = f"Where it is well measured it is about {1e9 * above:.0f} ns rms."
+        lines.append(f"{_ERROR_NAMES[error]} is detected ({_strength(claim)}). {size}")
     return [*lines, describe_background_leakage(found)]
 
 
+def describe_planets(found: ReconstructResult) -> list[str]:
+    if found.planets is None:
+        return []
+    claim, misfit = found.planets.significance, found.planets.misfit
+    if not claim.robust.detected:
+        reason = why_not_detected(claim.p_value, claim.robust)
+        return [
+            f"The four planet masses together are not significant ({_strength(claim)}).{reason}"
+        ]
+    if misfit.p_value < THRESHOLD:
+        outcome = "They leave more than the stated noise unexplained, so the values mean little."
+    else:
+        outcome = "They account for all that is seen, but are nearly degenerate with each other."
+    return [f"Errors in the four planet masses improve the fit ({_strength(claim)}). {outcome}"]
+
+
 def describe_background_leakage(found: ReconstructResult) -> str:
-    warning = "A gravitational-wave background leaks into both the clock and the ephemeris."
+    warning = "A gravitational-wave background would leak into both series."
     if found.background:
-        origin = "assumed" if found.background_was_given else "fitted"
+        origin = "as given" if found.background_was_given else "the fitted common power"
         amplitude = 10**found.background.log10_amplitude
-        return f"{warning} The errors include one of A = {amplitude:.2g} ({origin})."
-    sought = found.background_was_sought
-    reason = "none is detected" if sought else "these pulsars are too few to fit one"
-    return f"{warning} The errors include none, as {reason}; --gw-log10-amp adds one."
+        return f"{warning} The error bars and tests allow for A = {amplitude:.2g} ({origin})."
+    reason = "these pulsars are too few to fit a common process"
+    if found.background_was_sought:
+        reason = "the cancelled data show no common process"
+    return f"{warning} The error bars do not allow for that, since {reason}; see --gw-log10-amp."

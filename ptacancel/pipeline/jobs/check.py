@@ -98,8 +98,8 @@ def health(
 ) -> tuple[tuple[PulsarHealth, ...], dict[str, Findings]]:
     """Each pulsar's health, and its findings with its outliers added."""
     pulsars, findings = [], dict(prepared.findings)
-    parts = zip(prepared.release.recipes, prepared.pulsars, prepared.fits, examined, strict=True)
-    for recipe, reduced, fit, found in parts:
+    parts = zip(prepared.release.recipes, prepared.pulsars, prepared.health, examined, strict=True)
+    for recipe, reduced, fits, found in parts:
         entry, own = recipe.entry, findings[reduced.name]
         if found.outliers and not recipe.clip:
             dates = listing((f"{toa.mjd:.3f}" for toa in found.outliers), 4)
@@ -115,7 +115,8 @@ def health(
                 found.n_toas,
                 found.wrms,
                 found.outliers,
-                fit,
+                fits.toas,
+                fits.smooth,
                 entry.start,
                 entry.end,
                 reduced.days,

@@ -8,8 +8,9 @@ from ptacancel.analysis.combinations import (
     joint_covariance,
     least_squares_combination,
 )
+from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, listing
-from ptacancel.core.treatment import ERRORS, Treatment
+from ptacancel.core.treatment import ERRORS
 from ptacancel.pipeline.direct import resampled, series_grid
 from ptacancel.pipeline.jobs.cleaned import cleaned_pulsars
 from ptacancel.pipeline.jobs.kernel import kernel
@@ -34,10 +35,11 @@ def combine(
         pulsars = resampled(prepared, grid, workspace)
         found = [direct_combination(pulsars, grid, w, full) for w in weights]
     else:
-        array = prepared.array
-        found = [least_squares_combination(array, w, settings.smoothing, full) for w in weights]
+        choices = settings.smoothing, full, prepared.excess.factors
+        found = [least_squares_combination(prepared.array, w, *choices) for w in weights]
     named = {f"I_{index}": combination for index, combination in enumerate(found, 1)}
-    leakage = _judge(named, prepared.treatment, direct, notes)
+    _warn_of_swamped(named, weights, prepared, notes)
+    leakage = _judge(named, prepared, direct, notes)
     return CombineResult(
         array_record(prepared, settings, ("kernel", "series"), notes, grid=grid),
         basis,
@@ -50,11 +52,36 @@ def combine(
     )
 
 
+def _cadence(prepared: PreparedArray) -> float:
+    """The mean time between a typical pulsar's days of observing."""
+    return float(np.median([np.ptp(p.days) / max(len(p.days) - 1, 1) for p in prepared.pulsars]))
+
+
+def _warn_of_swamped(
+    named: dict[str, Combination], weights: np.ndarray, prepared: PreparedArray, notes: Notes
+) -> None:
+    swamped = {n: w for (n, each), w in zip(named.items(), weights, strict=True) if each.swamped}
+    if not swamped:
+        return
+    cadence, step = _cadence(prepared) / DAY, prepared.grid.step / DAY
+    if cadence > step:
+        cause = (
+            f"a typical pulsar is observed every {cadence:.0f} days, too seldom for a grid of "
+            f"{step:g}; give a --grid-step of {1.5 * cadence:.0f} or more"
+        )
+    else:
+        dates = np.array([len(pulsar.days) for pulsar in prepared.pulsars])
+        sparse = (np.where(own != 0, dates, np.inf).argmin() for own in swamped.values())
+        names = listing(dict.fromkeys(prepared.release.names[index] for index in sparse))
+        cause = f"too few dates of {names} are left once the errors are fitted; see --exclude"
+    notes.warn(f"not measured, and so all NaN: {listing(swamped)}. The cause is that {cause}")
+
+
 def _judge(
-    named: dict[str, Combination], treatment: Treatment, direct: bool, notes: Notes
+    named: dict[str, Combination], prepared: PreparedArray, direct: bool, notes: Notes
 ) -> float:
     """Warn of empty and leaky combinations, and return the worst leakage of what is cancelled."""
-    empty = [name for name, each in named.items() if np.isnan(each.values).all()]
+    empty = [n for n, each in named.items() if np.isnan(each.values).all() and not each.swamped]
     if len(empty) == len(named):
         raise PtacancelError(
             "The pulsars of every combination overlap too little in time. Use pulsars that were "
@@ -62,14 +89,14 @@ def _judge(
         )
     if empty:
         notes.warn(f"the pulsars of {listing(empty)} overlap too little, so they are all NaN")
-    kinds = treatment.errors or ERRORS
+    errors = prepared.treatment.errors
     leakages = {
-        name: max(getattr(each, f"{kind}_leakage") for kind in kinds)
+        name: max(getattr(each, f"{kind}_leakage") for kind in errors or ERRORS)
         for name, each in named.items()
-        if name not in empty
+        if np.isfinite(each.values).any()
     }
     leaky = [name for name, leakage in leakages.items() if leakage > _NOTABLE_LEAKAGE]
-    if leaky and treatment.errors:
-        remedy = "unevenly sampled data need --resampler lsq" if direct else "lower --grid-step"
-        notes.warn(f"over 1 % of smooth common noise is left in {listing(leaky)}; {remedy}")
-    return max(leakages.values())
+    if leaky and errors:
+        remedy = "; unevenly sampled data need --resampler lsq" if direct else ""
+        notes.warn(f"over 1 % of smooth common noise is left in {listing(leaky)}{remedy}")
+    return max(leakages.values(), default=np.nan)

@@ -1,14 +1,21 @@
 """The clock and ephemeris errors themselves, and what they mean."""
 
+import dataclasses
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
+from ptacancel.analysis.agreement import Agreement
 from ptacancel.analysis.error_fits import SeriesData, spectra
 from ptacancel.analysis.reconstruction import (
     Reconstruction,
     direct_reconstruction,
     least_squares_reconstruction,
 )
+from ptacancel.analysis.significance import ChiSquared, Claim, Robust
 from ptacancel.array.grid import Grid
+from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import PtacancelError, UsageError
 from ptacancel.core.treatment import ERRORS
@@ -29,6 +36,7 @@ def reconstructed_series(
     workspace: Workspace,
     grid: Grid,
     background: Spectrum | None,
+    excess: Sequence[np.ndarray] | None = None,
 ) -> Reconstruction:
     treatment, folded = prepared.treatment, prepared.assumed is not None
     if not treatment.errors:
@@ -38,7 +46,9 @@ def reconstructed_series(
         pulsars = resampled(prepared, grid, workspace)
         found = direct_reconstruction(pulsars, grid, treatment, background, folded)
     else:
-        found = least_squares_reconstruction(prepared.array, settings.smoothing, background, folded)
+        found = least_squares_reconstruction(
+            prepared.array, settings.smoothing, background, folded, excess
+        )
     if np.isnan(found.values).all():
         raise PtacancelError(
             "Too few pulsars were observed at the same time to reconstruct anything. Add pulsars, "
@@ -54,20 +64,20 @@ def reconstruct(
     present = given or (prepared.can_cancel and prepared.amplitude_fit.detected)
     background = prepared.common if present else None
     grid = series_grid(prepared, settings, workspace)
-    series = reconstructed_series(prepared, settings, workspace, grid, background)
+    series = reconstructed_series(
+        prepared, settings, workspace, grid, background, prepared.excess.factors
+    )
     array = prepared.array_with_common if background else prepared.array
-    data = {
-        error: SeriesData.of(array, [treatment.series.index(n) for n in ERRORS[error]], background)
-        for error in treatment.errors
-    }
+    task = partial(_test, prepared, array, background)
+    tests = dict(zip(treatment.errors, workspace.side_by_side(task, treatment.errors), strict=True))
     return ReconstructResult(
         array_record(prepared, settings, ("series",), grid=grid),
         treatment,
         settings.resampler,
         grid,
         series,
-        significance={error: each.significance() for error, each in data.items()},
-        planets=_planet_masses(data["ephemeris"], array.grid) if "ephemeris" in data else None,
+        significance={error: claim for error, (claim, _) in tests.items()},
+        planets=tests["ephemeris"][1] if "ephemeris" in tests else None,
         spectra=ErrorSpectra(*spectra(array, background)),
         background=background,
         background_was_given=given,
@@ -76,13 +86,36 @@ def reconstruct(
     )
 
 
-def _planet_masses(ephemeris: SeriesData, grid: Grid) -> PlanetMasses:
-    mjd = grid.dense_times() / DAY
+def _test(
+    prepared: PreparedArray, array: ReducedArray, background: Spectrum | None, error: str
+) -> tuple[Claim, PlanetMasses | None]:
+    series = [array.treatment.series.index(name) for name in ERRORS[error]]
+    data, agreement = SeriesData.of(array, series, background), Agreement(array, error, background)
+    plain, fast = data.significance(), prepared.fast_noise
+    robust = dataclasses.replace(
+        agreement.robust(plain), withheld=bool(fast and fast.error != error)
+    )
+    planets = _planet_masses(data, agreement, robust) if error == "ephemeris" else None
+    return Claim(plain.chi2, plain.dof, robust), planets
+
+
+def _planet_masses(ephemeris: SeriesData, agreement: Agreement, robust: Robust) -> PlanetMasses:
+    array = agreement.excess.array
+    grid, mjd = array.grid, array.grid.dense_times() / DAY
     signatures = [grid.coefficients(mass_error_signature(planet, mjd)) for planet in OUTER_PLANETS]
     templates = np.column_stack([each.T.ravel() for each in signatures])
     masses, covariance = ephemeris.fit(templates)
+    misfit = ephemeris.misfit(templates @ masses, len(masses))
+    joint = ChiSquared(max(ephemeris.significance().chi2 - misfit.chi2, 0), len(masses))
+    felt = np.einsum("pa,msa->psm", -array.directions, signatures)
+    columns = [
+        p.splines @ own[p.first_spline : p.first_spline + p.splines.shape[1]]
+        for p, own in zip(array.pulsars, felt, strict=True)
+    ]
+    robust = dataclasses.replace(robust, p_value=agreement.robust_of_templates(joint, columns))
     return PlanetMasses(
         dict(zip(OUTER_PLANETS, masses, strict=True)),
         dict(zip(OUTER_PLANETS, np.sqrt(np.diag(covariance)), strict=True)),
-        ephemeris.misfit(templates @ masses, len(masses)),
+        misfit,
+        Claim(joint.chi2, joint.dof, robust),
     )

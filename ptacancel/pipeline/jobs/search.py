@@ -1,8 +1,13 @@
 """The search for single sources, with and without cancelling."""
 
-from functools import partial
-
-from ptacancel.analysis.search import SKY_POINTS, search_array, search_frequencies
+from ptacancel.analysis.search import (
+    SKY_POINTS,
+    Search,
+    search_array,
+    search_frequencies,
+    with_robust_peaks,
+)
+from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import even_directions
 from ptacancel.pipeline.jobs.sensitivity import frequency_range
 from ptacancel.pipeline.prepared import PreparedArray
@@ -18,12 +23,19 @@ def search(prepared: PreparedArray, settings: Settings, workspace: Workspace) ->
     # Three grid steps a cycle is as far as the filter follows a sinusoid.
     limits = frequency_range(settings, 1 / array.span, 2 / 3 * array.grid.nyquist)
     frequencies = search_frequencies(array.span, *limits)
-    task = partial(search_array, frequencies=frequencies, seed=settings.seed)
+    array = array.cancelling_up_to(frequencies[-1])
+
+    def searched(each: ReducedArray) -> Search:
+        withheld = bool(each.treatment.errors and prepared.fast_noise)
+        found = search_array(each, frequencies, settings.seed)
+        return with_robust_peaks(found, each, withheld)
+
     return SearchResult(
         array_record(prepared, settings, ("band",)),
         array.grid,
+        array.band,
         array.directions,
         frequencies,
         even_directions(SKY_POINTS),
-        *workspace.side_by_side(task, (array, array.uncancelled())),
+        *workspace.side_by_side(searched, (array, array.uncancelled())),
     )

@@ -55,6 +55,7 @@ def sensitivity(
     return SensitivityResult(
         array_record(prepared, settings, ("band", "sensitivity"), notes),
         array.grid,
+        array.band,
         array.directions,
         frequencies,
         curves,

@@ -1,13 +1,16 @@
 """The cross-correlation S/N of a background, with and without cancelling."""
 
-from functools import partial
+import dataclasses
 
 from ptacancel.analysis.correlation.coefficients import templates
-from ptacancel.analysis.correlation.measurement import measure
+from ptacancel.analysis.correlation.measurement import Measured, Measurement, measure
 from ptacancel.analysis.correlation.nulls import NullSampler
 from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.significance import EVIDENCE
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.statistics import STATISTICS, Family, Statistic
+from ptacancel.kernel.information import greatest_snr
 from ptacancel.pipeline.jobs.repeats import noise_draws, null_snrs, snr_without_each
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.recording import array_record
@@ -44,6 +47,19 @@ def wanted_statistics(
     return wanted, reasons
 
 
+def _qualified(found: Measured, statistic: Statistic, prepared: PreparedArray) -> Measured:
+    """With what stands between it and a detection, besides its p-values."""
+    array = prepared.array if statistic.cancels else prepared.array.uncancelled()
+    terms = 2 * len(prepared.background_shape.frequencies)
+    ceiling = greatest_snr(array.directions, array.patterns, terms, statistic.blinded)
+    robust = dataclasses.replace(
+        found.robust,
+        too_few=ceiling < EVIDENCE,
+        withheld=bool(array.treatment.errors and prepared.fast_noise),
+    )
+    return dataclasses.replace(found, robust=robust)
+
+
 def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> XcorrResult:
     notes = Notes()
     wanted, reasons = wanted_statistics(prepared, settings, notes)
@@ -51,14 +67,26 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
     columns = templates(array, background)
     pairs = PairCorrelations.of(columns, array.data, array.directions)
     families = {f: members for f in Family if (members := [s for s in wanted if s.family is f])}
-    task = partial(measure, array, background, pairs, settings.bins)
-    done = workspace.side_by_side(task, list(families.values()), large=len(array) > _LARGE_ARRAY)
+    treated = {f: array.uncancelled() if f is Family.STANDARD else array for f in families}
+    large, distinct = len(array) > _LARGE_ARRAY, {each.treatment: each for each in treated.values()}
+    fits = workspace.side_by_side(
+        lambda a: Excess.beside(a, background), [*distinct.values()], large
+    )
+    excess = dict(zip(distinct, fits, strict=True))
+
+    def task(family: Family) -> Measurement:
+        own = excess[treated[family].treatment]
+        return measure(own, background, pairs, settings.bins, families[family])
+
+    done = workspace.side_by_side(task, list(families), large)
     parts = dict(zip(families, done, strict=True))
     for statistic in wanted:
         if statistic not in parts[statistic.family].measured:
             reasons[statistic] = "the pulsars overlap too little in time"
             notes.warn(f"no {statistic.name}: {reasons[statistic]}")
-    measured = {s: parts[s.family].measured[s] for s in wanted if s not in reasons}
+    measured = {
+        s: _qualified(parts[s.family].measured[s], s, prepared) for s in wanted if s not in reasons
+    }
     if not measured:
         raise PtacancelError("These pulsars overlap too little in time to correlate. Add pulsars.")
     headline = max(measured, key=lambda statistic: statistic.trust)
@@ -76,10 +104,11 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
             prepared, settings, ("statistics", "xcorr"), notes, files=draws.files if draws else ()
         ),
         prepared.treatment,
-        prepared.grid,
+        array.band,
         prepared.release.names,
         background,
         None if prepared.assumed else prepared.amplitude_fit,
+        sum(pulsar.red is not None for pulsar in prepared.pulsars),
         measured,
         reasons,
         headline,

@@ -1,0 +1,169 @@
+"""Whether the pulsars agree on a clock or ephemeris error, whatever noise each has of its own.
+
+Excess noise in a few good pulsars raises the chi-squared of a common error as a real one would.
+Only products between distinct pulsars tell the two apart. So each pulsar is first weighted by all
+the noise that it would have if there were no such error. The sum of those products is then set
+against its spread when the sign of each of each pulsar's modes is flipped at random, which keeps
+the pulsar's own power and destroys all that the pulsars share.
+
+Signs cannot say much about an error of one or two modes in a dozen pulsars, however large it is.
+So an error also counts if it overwhelms the noise that is left once it is cancelled, with that
+noise doubled and whichever pulsar helps most left out.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+import scipy  # its subpackages load on first use
+from scipy.special import chdtrc, ndtr
+
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.reconstruction import background_covariance
+from ptacancel.analysis.significance import THRESHOLD, ChiSquared, Robust
+from ptacancel.array.projector import ReducedArray
+from ptacancel.core.sky import hellings_downs
+from ptacancel.core.treatment import ERRORS, STEEP_INDEX, Treatment
+from ptacancel.noise.model import Spectrum
+
+# An error may be slow or fill the band, so the test is made with this many of its slowest modes
+# and with most of them. The three tries are so alike that they count as one and a half.
+_SLOW_MODES = (3, 10)
+_MOST_OF_THEM = 0.6
+_TRIES = 1.5
+_MARGIN = 4.0  # in variance
+_SUSPECTS = 3
+
+
+class Agreement:
+    """The tests of one error. The others that `array` treats are cancelled throughout."""
+
+    def __init__(self, array: ReducedArray, error: str, background: Spectrum | None) -> None:
+        """`array` must hold the background's own power in its noise."""
+        self._original, self._error = array, error
+        rest = dataclasses.replace(array.treatment, **{error: 0.0})
+        self.excess = Excess.fitted(array.treated(rest))
+        self._patterns = Treatment.exact(error).patterns(array.directions)
+        # With a suspect left out, some data must remain once all the errors are fitted.
+        self._too_few = len(array) < len(array.treatment.series) + 2
+        self._waves = background and [
+            part * background.rms for part in array.responses(background.frequencies)
+        ]
+
+    def robust(self, plain: ChiSquared) -> Robust:
+        """For the error's chi-squared under the stated noise."""
+        p_value = max(plain.p_value, self.p_value)
+        if plain.p_value < THRESHOLD <= p_value:
+            slowest = self._templates(len(ERRORS[self._error]) * _SLOW_MODES[-1])
+            p_value = max(plain.p_value, min(p_value, self._overwhelming(slowest)))
+        return Robust(p_value, self.excess.carriers, self._too_few)
+
+    def robust_of_templates(self, plain: ChiSquared, templates: Sequence[np.ndarray]) -> float:
+        """The p-value for a few given shapes of the error, as columns over each pulsar's rows."""
+        p_value = max(self._fitted(self.excess, templates), self.p_value)
+        if plain.p_value < THRESHOLD <= p_value:
+            p_value = min(p_value, self._overwhelming(templates))
+        return max(plain.p_value, p_value)
+
+    @cached_property
+    def p_value(self) -> float:
+        """By random signs alone."""
+        excess, series = self.excess, len(ERRORS[self._error])
+        filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
+        if self._too_few or not len(strengths):
+            return 1.0
+        most = _MOST_OF_THEM * min(len(strengths) / series, excess.values.shape[1])
+        counts = [*(count for count in _SLOW_MODES if count < most), most]
+        found = [self._flipped(filters * np.sqrt(_taper(strengths, series * n))) for n in counts]
+        return min(_TRIES * min(found), 1.0)
+
+    def _templates(self, count: int | None = None) -> list[np.ndarray]:
+        """The responses to a steep error's coefficients, or to its best-measured mixtures."""
+        factor = self._original.band.error_factor(1e-6, STEEP_INDEX)
+        parts = zip(self._original.pulsars, self._patterns, strict=True)
+        columns = [np.kron(pattern, pulsar.in_band @ factor) for pulsar, pattern in parts]
+        if count is None:
+            return columns
+        _, mixtures = np.linalg.eigh(sum(own.T @ own for own in columns))
+        return [own @ mixtures[:, -count:] for own in columns]
+
+    def _fitted(self, excess: Excess, templates: Sequence[np.ndarray]) -> float:
+        """The p-value of the templates' chi-squared, with this noise."""
+        design = excess.whitened(templates)
+        filters, _ = _unit_filters(
+            excess, design / np.linalg.norm(design, axis=(0, 1)).clip(1e-300)
+        )
+        scores = np.tensordot(excess.values / np.sqrt(excess.variances), filters, 2)
+        covariance = np.eye(len(scores)) + self._leakage(excess, filters)
+        return ChiSquared(float(scores @ np.linalg.solve(covariance, scores)), len(scores)).p_value
+
+    @cached_property
+    def _cautious(self) -> list[Excess]:
+        """The noise that cancelling leaves, with a margin, and without each suspect in turn."""
+        whole = dataclasses.replace(
+            self.excess, variances=_MARGIN * Excess.fitted(self._original).variances
+        )
+        pulls = np.sum(whole.residuals**2 / whole.freedom.clip(0.01), axis=1)
+        absent = np.where(np.eye(len(pulls)), 1e12, 1)[np.argsort(-pulls)[:_SUSPECTS], :, None]
+        return [dataclasses.replace(whole, variances=whole.variances * each) for each in absent]
+
+    def _overwhelming(self, templates: Sequence[np.ndarray]) -> float:
+        if self._too_few:
+            return 1.0
+        return max(self._fitted(each, templates) for each in self._cautious)
+
+    def _leakage(self, excess: Excess, filters: np.ndarray) -> np.ndarray:
+        """What the background's correlations add to the covariance of the filters' outputs."""
+        if not self._waves:
+            return np.zeros((filters.shape[2],) * 2)
+        cross = hellings_downs(excess.array.directions, diagonal=0)
+        return background_covariance(filters.mT @ excess.whitened(self._waves), cross)
+
+    def _flipped(self, filters: np.ndarray) -> float:
+        """The tail of |sum of filter x mode|^2 under random signs, from three cumulants.
+
+        Each pulsar's modes are turned so that its own products drop out. What cancelling took
+        from a mode is counted at its expected size.
+        """
+        excess = self.excess
+        _, turns = np.linalg.eigh(filters @ filters.mT)
+        squares = np.einsum("pkj,pk->pj", turns, excess.residuals) ** 2
+        squares += np.sum(turns * (excess.lost @ turns), axis=1).clip(0)
+        terms = (turns.mT @ filters * np.sqrt(squares)[:, :, None]).reshape(squares.size, -1)
+        own, joint = np.sum(terms**2, axis=1), terms.T @ terms
+        variance = 2 * (np.sum(joint**2) - np.sum(own**2))
+        third = np.sum((joint @ joint) * joint) + 2 * np.sum(own**3)
+        third = 8 * (third - 3 * own @ np.sum((terms @ joint) * terms, axis=1))
+        if variance <= 1e-12 * np.sum(own) ** 2:
+            return 1.0
+        whitened = excess.values / np.sqrt(excess.variances)
+        products = np.sum(np.tensordot(whitened, filters, 2) ** 2) - own.sum()
+        # A background may widen the null and raise it, but it is never counted on to lower it.
+        plain, leakage = (
+            np.tensordot(filters, filters, ((0, 1), (0, 1))),
+            self._leakage(excess, filters),
+        )
+        widening = max(np.sum((plain + leakage) ** 2) / np.sum(plain**2), 1)
+        score = (products - max(np.trace(leakage), 0)) / np.sqrt(variance * widening)
+        if third <= 1e-3 * variance**1.5:
+            return float(ndtr(-score))
+        dof = 8 * variance**3 / third**2
+        return float(chdtrc(dof, max(dof + score * np.sqrt(2 * dof), 0)))
+
+
+def _unit_filters(excess: Excess, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Orthonormal filters for the design's columns after cancelling, and their strengths."""
+    cancelled = np.array(excess.canceller(list(design)))
+    strengths, mixtures = np.linalg.eigh(np.tensordot(design, cancelled, ((0, 1), (0, 1))))
+    kept = strengths > 1e-11 * np.abs(strengths).max()
+    return cancelled @ (mixtures[:, kept] / np.sqrt(strengths[kept])), strengths[kept]
+
+
+def _taper(strengths: np.ndarray, count: float) -> np.ndarray:
+    """Wiener weights for the size of error at which `count` modes are measured."""
+
+    def weights(log_size: float) -> np.ndarray:
+        return 1 / (1 + np.exp(-log_size) * strengths.max() / strengths)
+
+    return weights(scipy.optimize.brentq(lambda size: weights(size).sum() - count, -30, 60))

@@ -1,0 +1,181 @@
+"""How much more noise each pulsar has in its smooth dimensions than its model says.
+
+A noise model can fit a pulsar's thousands of TOAs and still miss in the few dozen slow dimensions
+where every answer here lies. Those dimensions are each pulsar's modes, from the slowest up. Their
+variance is fitted as a smooth function of that order, so it can follow red noise of any index as
+well as noise from one epoch to the next. The fit is to cancelled data, so the errors that are
+treated cannot raise it.
+"""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ptacancel.array.cancelling import Canceller
+from ptacancel.array.projector import ReducedArray
+from ptacancel.core.sky import hellings_downs
+from ptacancel.noise.model import Spectrum
+
+# Mode numbers, between which the log of the variance is linear.
+_KNOTS, _KNOTS_OF_BACKGROUND = (2, 6, 18, 54, 162), (3, 20)
+_MOST_STEPS = 25
+_SETTLED = 0.03  # in the log of a variance
+_LEAST_VARIANCE = 0.1
+_TRUST = 4.0  # the model counts as this many modes that agree with it, and as fewer if far off
+_NOTABLE_GAIN = 3.0  # in log-likelihood
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True)
+class Excess:
+    """An array's smooth modes, with a variance for each in units of the model's.
+
+    Arrays over modes have a row for each pulsar, padded with modes that hold nothing.
+    """
+
+    array: ReducedArray
+    modes: list[np.ndarray]  # for each pulsar, (rows, modes)
+    responses: np.ndarray  # (pulsars, modes, basis), as the model whitens them
+    values: np.ndarray  # (pulsars, modes), likewise
+    variances: np.ndarray
+    present: np.ndarray  # the part of each mode that is there to be measured
+
+    @classmethod
+    def none(cls, array: ReducedArray, modes: Sequence[np.ndarray] | None = None) -> "Excess":
+        modes = modes or [pulsar.modes for pulsar in array.pulsars]
+        most = max(own.shape[1] for own in modes)
+        padded = [np.pad(own, ((0, 0), (0, most - own.shape[1]))) for own in modes]
+        responses = _in_modes(padded, [pulsar.in_band for pulsar in array.pulsars])
+        values = _in_modes(padded, array.data)
+        present = np.array([np.sum(own**2, axis=0) for own in padded])
+        return cls(array, padded, responses, values, np.ones_like(values), present)
+
+    @classmethod
+    def fitted(cls, array: ReducedArray) -> "Excess":
+        """Never below the model."""
+        start = cls.none(array)
+        return start._settled(_hats(_KNOTS, start.values.shape[1]), least=1)
+
+    @classmethod
+    def around(cls, array: ReducedArray, frequency: float) -> "Excess":
+        """Fitted with a sinusoid taken out of each pulsar, so that a source cannot raise it."""
+        start = cls.none(array)
+        tones = _in_modes(start.modes, array.responses(np.array([frequency])))
+        rest = np.eye(tones.shape[1]) - tones @ np.linalg.pinv(tones)
+        values = np.einsum("pjk,pk->pj", rest, start.values)
+        present = start.present * np.einsum("pkk->pk", rest)
+        notched = cls(array, start.modes, rest @ start.responses, values, start.variances, present)
+        fit = notched._settled(_hats(_KNOTS, values.shape[1]), least=1)
+        return dataclasses.replace(start, variances=fit.variances)
+
+    @classmethod
+    def beside(cls, array: ReducedArray, background: Spectrum) -> "Excess":
+        """For the statistics of a background whose own power `array` holds in its noise.
+
+        The modes that they use are fitted apart from the rest, so that power at other frequencies
+        is not charged to them. The common power is only an average over the pulsars, so a variance
+        may fall as well as rise. And cancelling turns a real background's correlations into uneven
+        power in the pulsars, which is not counted as excess.
+        """
+        waves = [part * background.rms for part in array.responses(background.frequencies)]
+        modes = [_waves_first(own, p.modes) for own, p in zip(waves, array.pulsars, strict=True)]
+        start = cls.none(array, modes)
+        used = np.arange(start.values.shape[1]) < waves[0].shape[1]
+        hats = np.vstack([_hats(_KNOTS_OF_BACKGROUND, len(used)) * used, ~used])
+        return start._settled(hats, _LEAST_VARIANCE, _in_modes(start.modes, waves))
+
+    def _settled(self, hats: np.ndarray, least: float, waves: np.ndarray | None = None) -> "Excess":
+        """Each step scales a knot's variance by the chi-squared per degree of freedom around it."""
+        fit, logs = self, np.zeros((len(self.values), len(hats)))
+        for _ in range(_MOST_STEPS):
+            expected = fit.freedom if waves is None else fit.freedom + fit._from_correlations(waves)
+            prior = _TRUST * np.exp(-logs.clip(0) / 2)
+            chi2 = fit.residuals**2 @ hats.T + prior * np.exp(-logs)
+            moved = logs + np.log(chi2 / (expected.clip(0) @ hats.T + prior))
+            if np.abs(moved.clip(np.log(least)) - logs).max() < _SETTLED:
+                break
+            logs = moved.clip(np.log(least))
+            fit = dataclasses.replace(self, variances=np.exp(logs @ hats))
+        return fit
+
+    def _from_correlations(self, waves: np.ndarray) -> np.ndarray:
+        """What Hellings-Downs correlations of `waves` add to the square of each residual."""
+        waves = waves / np.sqrt(self.variances)[:, :, None]
+        lost = self.canceller.overlaps(list(waves))
+        of_others = np.tensordot(hellings_downs(self.array.directions, diagonal=0), lost, 1)
+        shared = self.canceller.felt_covariance(np.tensordot(lost, of_others, ((0, 2), (0, 2))))
+        responses = self.whitened_responses
+        back = 2 * waves @ self.canceller.felt(of_others).mT
+        return np.sum(responses * (responses @ shared - back), axis=2)
+
+    @cached_property
+    def whitened_responses(self) -> np.ndarray:
+        """From here on, 'whitened' includes the excess."""
+        return self.responses / np.sqrt(self.variances)[:, :, None]
+
+    @cached_property
+    def canceller(self) -> Canceller:
+        array, responses = self.array, self.whitened_responses
+        grams = responses.mT @ responses
+        return Canceller(list(responses), grams, array.directions, array.band, array.treatment)
+
+    @cached_property
+    def residuals(self) -> np.ndarray:
+        """The whitened modes after cancelling."""
+        return np.array(self.canceller(list(self.values / np.sqrt(self.variances))))
+
+    @cached_property
+    def lost(self) -> np.ndarray:
+        """I - K within each pulsar's whitened modes: (pulsars, modes, modes)."""
+        responses = self.whitened_responses
+        return responses @ self.canceller.uncertainties @ responses.mT
+
+    @cached_property
+    def freedom(self) -> np.ndarray:
+        """The expected square of each of the `residuals`."""
+        responses = self.whitened_responses
+        lost = np.sum(responses @ self.canceller.uncertainties * responses, axis=2)
+        return np.maximum(self.present - lost, 0)
+
+    def whitened(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Columns over each pulsar's rows, in its whitened modes."""
+        return _in_modes(self.modes, columns) / np.sqrt(self.variances)[:, :, None]
+
+    @property
+    def factors(self) -> list[np.ndarray]:
+        """For each pulsar E, (rows, modes), for which the excess has the covariance E E^T."""
+        sizes = np.sqrt((self.variances - 1).clip(0))
+        return [own * size for own, size in zip(self.modes, sizes, strict=True)]
+
+    @property
+    def carriers(self) -> tuple[str, ...]:
+        """The pulsars whose excess stands out, worst first."""
+        above = self.variances.clip(1)
+        gains = np.sum(self.freedom * (above - 1 - np.log(above)), axis=1) / 2
+        worst = np.argsort(-gains)[:_MOST_NAMED]
+        return tuple(
+            self.array.names[i] for i in worst if gains[i] > min(_NOTABLE_GAIN, gains.max() / 2)
+        )
+
+
+def _in_modes(modes: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> np.ndarray:
+    return np.array([own.T @ part for own, part in zip(modes, columns, strict=True)])
+
+
+def _hats(knots: Sequence[int], count: int) -> np.ndarray:
+    """Each knot's share in each mode."""
+    places = np.log(1 + np.arange(count))
+    return np.array([np.interp(places, np.log(knots), knot) for knot in np.eye(len(knots))])
+
+
+def _waves_first(waves: np.ndarray, modes: np.ndarray) -> np.ndarray:
+    """A mode for each column of `waves`, strongest first, and then the rest of `modes`."""
+    first, strengths, _ = np.linalg.svd(waves, full_matrices=False)
+    first = first * (strengths > 1e-8 * strengths[0])
+    rest = modes - first @ (first.T @ modes)
+    kept, turns = np.linalg.eigh(rest.T @ rest)
+    rest = rest @ (turns[:, kept > 0.5] / np.sqrt(kept[kept > 0.5]))
+    return np.hstack([np.pad(first, ((0, 0), (0, waves.shape[1] - first.shape[1]))), rest])

@@ -1,0 +1,163 @@
+"""Thousands of data sets for one uneven array, drawn after the reduction, where they are cheap."""
+
+import dataclasses
+import functools
+
+import numpy as np
+
+from ptacancel.analysis.agreement import Agreement
+from ptacancel.analysis.correlation.chi_squared import factor_of
+from ptacancel.analysis.correlation.coefficients import UNIT, Coefficients, templates
+from ptacancel.analysis.correlation.measurement import widened_null
+from ptacancel.analysis.correlation.statistics import Correlator
+from ptacancel.analysis.error_fits import SeriesData
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.search import Peak, _AtFrequency, robust_peak, search_frequencies
+from ptacancel.analysis.significance import THRESHOLD, ChiSquared
+from ptacancel.array.band import Band
+from ptacancel.array.grid import Grid
+from ptacancel.array.projector import ReducedArray
+from ptacancel.array.reduction import reduce_pulsar
+from ptacancel.core.constants import DAY, YEAR
+from ptacancel.core.sky import hellings_downs
+from ptacancel.core.statistics import KERNEL_BLIND
+from ptacancel.core.treatment import CANCEL_BOTH, ERRORS, SERIES
+from ptacancel.noise.model import Spectrum
+from tests import chance
+from tests.support import QUIET, extent, noise_of, simulated, span_of
+
+AMPLITUDES = np.r_[-18, np.arange(-15.5, -11, 0.1)]  # stands in for the fit's continuous range
+
+
+class Trials:
+    def __init__(self, count, frequencies=14):
+        plan = {"years": 6, "cadence_days": 20, "red_amplitude": 2e-14, "toa_error": (5e-8, 4e-7)}
+        pulsars = simulated(3, n_pulsars=count, **QUIET, **plan)
+        self.span, self.grid = span_of(pulsars), Grid.covering(*extent(pulsars), 60 * DAY)
+        band = Band.covering(self.grid.start, self.span, 0, frequencies / self.span, 30 / self.span)
+        self.pulsars = [reduce_pulsar(p, noise_of(p, self.span), self.grid, band) for p in pulsars]
+        self.directions = np.array([pulsar.direction for pulsar in self.pulsars])
+        self.shape = Spectrum.over(self.span, frequencies, 0, 13 / 3)
+        self.whitened = functools.cache(self._whitened)
+
+    def draw(self, seed, draws, red=1, white=1, background=0, clock=3e-6, ephemeris=3e-6):
+        """`red` and `white` multiply each pulsar's stated noise; the errors are rms per series."""
+        rng, count = chance.generator(seed), len(self.pulsars)
+        mixing = np.linalg.cholesky(hellings_downs(self.directions))
+        waves = background * np.tensordot(
+            mixing, rng.normal(size=(count, len(self.shape.rms), draws)), 1
+        )
+        tones = np.arange(1, int(self.span / YEAR) + 1) / self.span
+        sizes = np.repeat(1 / tones, 2)[:, None] / np.linalg.norm(1 / tones)
+        series = rng.normal(size=(4, len(sizes), draws)) * sizes
+        series *= np.array([clock, *[ephemeris] * 3])[:, None, None]
+        felt = np.tensordot(CANCEL_BOTH.patterns(self.directions), series, 1)
+        factors = zip(np.resize(red, count), np.resize(white, count), strict=True)
+        data = []
+        for pulsar, (slow, fast), wave, error in zip(
+            self.pulsars, factors, waves, felt, strict=True
+        ):
+            own = slow * pulsar.response(pulsar.red.frequencies) * pulsar.red.rms
+            data.append(
+                fast * pulsar.white_noise(rng, draws)
+                + own @ rng.normal(size=(own.shape[1], draws))
+                + pulsar.response(self.shape.frequencies) * self.shape.rms @ wave
+                + pulsar.response(tones) @ error
+            )
+        return data
+
+    def _whitened(self, log10_amplitude):
+        """The array with this common process in its noise, and the maps from drawn data to it."""
+        pulsars, maps = [], []
+        for pulsar in self.pulsars:
+            spectra = pulsar.red, self.shape.at_amplitude(log10_amplitude)
+            random = np.hstack([pulsar.response(s.frequencies) * s.rms for s in spectra])
+            whitening = np.linalg.inv(np.linalg.cholesky(np.eye(len(random)) + random @ random.T))
+            turn, rows = np.linalg.qr(whitening @ np.hstack([pulsar.splines, pulsar.smooth]))
+            splines, smooth = np.hsplit(rows, [pulsar.splines.shape[1]])
+            pulsars.append(dataclasses.replace(pulsar, splines=splines, smooth=smooth, red=None))
+            maps.append(turn.T @ whitening)
+        return ReducedArray(tuple(pulsars), self.grid, self.span), maps
+
+    def fitted(self, data):
+        """For each draw, the likeliest common amplitude, and whether it is detected."""
+        array, maps = self.whitened(-18)
+        found = Coefficients.of_pulsars(array, templates(array, self.shape))
+        strengths, mixtures = np.linalg.eigh(found.null)
+        x = found.channels([m @ y for m, y in zip(maps, data, strict=True)])
+        powers = 10 ** (2 * AMPLITUDES[:, None]) / UNIT
+        grown = 1 + powers * strengths.clip(0)
+        gains = powers / grown @ (mixtures.T @ x.reshape(len(strengths), -1)) ** 2
+        gains = (gains - np.log(grown).sum(axis=1, keepdims=True)) / 2
+        return AMPLITUDES[gains.argmax(axis=0)], gains.max(axis=0) > 2
+
+    def by_amplitude(self, data, amplitudes):
+        """Each common process, the array that holds it, and the draws that take it."""
+        for amplitude in np.unique(amplitudes):
+            array, maps = self.whitened(amplitude)
+            own = [m @ y[:, amplitudes == amplitude] for m, y in zip(maps, data, strict=True)]
+            yield self.shape.at_amplitude(amplitude), array, own
+
+    def backgrounds(self, data, given=None):
+        """For each draw, whether the plain p-value and the robust one detect a background."""
+        found, amplitudes = (
+            [],
+            self.fitted(data)[0] if given is None else np.full(data[0].shape[1], float(given)),
+        )
+        for common, array, own in self.by_amplitude(data, amplitudes):
+            statistic = Correlator(array, common).quadratic(KERNEL_BLIND)
+            amp2 = statistic.form(statistic.coefficients.channels(own))
+            factor = factor_of(statistic.coefficients.null)
+            found += [(False, False)] * np.count_nonzero(amp2 <= 2.5 * statistic.sigma)
+            likely = np.flatnonzero(amp2 > 2.5 * statistic.sigma)
+            for index, plain in zip(likely, statistic.p_values(factor, amp2[likely]), strict=True):
+                robust = plain
+                if plain < THRESHOLD:
+                    excess = Excess.beside(one_draw(array, own, index), common)
+                    widened = factor_of(widened_null(statistic.coefficients, excess))
+                    (robust,) = statistic.p_values(widened, [amp2[index]])
+                found.append((plain < THRESHOLD, max(plain, robust) < THRESHOLD))
+        return np.transpose(found)
+
+    def errors(self, data, error):
+        """The same for the clock or the ephemeris, as `reconstruct` tests them."""
+        found, (amplitudes, detected) = [], self.fitted(data)
+        series = [SERIES.index(name) for name in ERRORS[error]]
+        for common, array, own in self.by_amplitude(data, np.where(detected, amplitudes, -18)):
+            operator = SeriesData.of(array, series, common).operator
+            for index, chi2 in enumerate(np.sum((operator @ array.heads(own)) ** 2, axis=0)):
+                plain = ChiSquared(chi2, len(operator))
+                passes = plain.p_value < THRESHOLD
+                test = passes and Agreement(one_draw(array, own, index), error, common)
+                found.append((passes, passes and test.robust(plain).detected))
+        return np.transpose(found)
+
+    def sources(self, data):
+        """The same for the incoherent search, with two trials for each harmonic searched."""
+        array, maps = self.whitened(-18)
+        own = [m @ y for m, y in zip(maps, data, strict=True)]
+        frequencies, cancelled = (
+            search_frequencies(self.span, 1 / self.span, 6e-8),
+            array.canceller(own),
+        )
+        two_f = np.array(
+            [np.sum(_AtFrequency(array, f, cancelled).white ** 2, axis=0) for f in frequencies]
+        )
+        dof, count, found = 2 * (len(array) - 4), len(frequencies) / 2, []
+        for index, best in enumerate(two_f.argmax(axis=0)):
+            single = ChiSquared(two_f[best, index], dof).p_value
+            peak = Peak(frequencies[best], two_f[best, index], dof, single, count * single, count)
+            passes = peak.p_value < THRESHOLD
+            found.append(
+                (passes, passes and robust_peak(one_draw(array, own, index), peak).detected)
+            )
+        return np.transpose(found)
+
+
+def one_draw(array, data, index):
+    """It keeps what the pulsars have cached, none of which depends on their data."""
+    pulsars = []
+    for pulsar, values in zip(array.pulsars, data, strict=True):
+        pulsars.append(dataclasses.replace(pulsar, data=values[:, index]))
+        vars(pulsars[-1]).update({n: getattr(pulsar, n) for n in ("in_band", "band_gram", "modes")})
+    return dataclasses.replace(array, pulsars=tuple(pulsars))
