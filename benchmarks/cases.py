@@ -193,5 +193,5 @@ def large(scratch: Path) -> None:
     report("TOAs", json.loads((scratch / "out/xcorr.json").read_text())["array"]["n_toas"])
     for name, run in runs.items():
         report(f"{name} ({run.gigabytes:.1f} GB)", run.wall, "s")
-    report("in all", sum(run.wall for run in runs.values()), "s", 600)
+    report("in all", sum(run.wall for run in runs.values()), "s", 133)
     report("memory", max(run.gigabytes for run in runs.values()), "GB", 6)

@@ -8,7 +8,7 @@ import scipy.stats
 
 from ptacancel.analysis.correlation.amplitude import fit_common_amplitude
 from ptacancel.analysis.correlation.binned import binned_correlations
-from ptacancel.analysis.correlation.chi_squared import factor_of, survival, tails
+from ptacancel.analysis.correlation.chi_squared import Distribution, factor_of, survival
 from ptacancel.analysis.correlation.coefficients import UNIT
 from ptacancel.analysis.correlation.measurement import measure
 from ptacancel.analysis.correlation.nulls import NULLS, Batch, NullSampler
@@ -50,7 +50,7 @@ from tests.support import (
     with_residuals,
 )
 
-CANCELLING = STATISTICS[1:]
+CANCELLING = [statistic for statistic in STATISTICS if statistic.is_exact]
 DRAWS = 20_000
 each_cancelling = pytest.mark.parametrize("name", CANCELLING, ids=lambda each: each.name)
 
@@ -129,7 +129,7 @@ def test_null_is_calibrated_under_strong_common_noise(world, name, measured):
     for label, value, figures in (
         ("null mean", snrs.mean(), ("0.00", "0.00", "-0.01")),
         ("null deviation", snrs.std(), ("1.00", "1.00", "1.00")),
-        ("KS p of the p-values", uniform, ("0.73", "0.24", "0.33")),
+        ("KS p of the p-values", uniform, ("0.66", "0.24", "0.40")),
     ):
         measured(f"{label}, {name.name}", value, stated(name, *figures), drawn=True)
 
@@ -146,7 +146,7 @@ def test_standard_gives_false_detections_only_under_common_noise(world, measured
 @each_cancelling
 def test_a_background_is_recovered_without_bias_and_with_the_stated_spread(world, name, measured):
     amp2 = world.amp2(name, world.data(2, correlated=True)) / world.background.amp2
-    statistic, figure = world.statistics[name], stated(name, "0.99", "0.99", "0.96")
+    statistic, figure = world.statistics[name], stated(name, "0.99", "0.99", "0.95")
     measured(f"mean amp2 over truth, {name.name}", amp2.mean(), figure, drawn=True)
     assert_mean(amp2, 1)
     covariance = statistic.coefficients.signal(world.background.amp2).at(world.background.amp2)
@@ -156,7 +156,7 @@ def test_a_background_is_recovered_without_bias_and_with_the_stated_spread(world
 @pytest.mark.parametrize(
     ("factors", "figures"),
     [
-        (3, ("1.08", "0.02", "0.07")),
+        (3, ("1.09", "0.02", "0.07")),
         (1 / 3, ("-0.12", "0.00", "0.00")),
         ((3, 1 / 3), [None] * 3),
     ],
@@ -298,7 +298,9 @@ def test_the_tail_of_a_large_form_is_close_to_the_exact_one():
     eigenvalues = rng.normal(0.3, 1, 1600) / np.arange(1, 1601) ** 0.4
     turn = np.linalg.qr(rng.normal(size=(1600, 1600)))[0]
     levels = eigenvalues.sum() + np.array([-1, 0, 2, 4]) * np.sqrt(2 * np.sum(eigenvalues**2))
-    found = tails(turn, lambda vectors: eigenvalues[:, None] * vectors, levels)
+    distribution = Distribution.of_form(turn, eigenvalues[:, None] * turn)
+    found = [distribution.tail(level) for level in levels]
+    assert distribution.level(found[2]) == pytest.approx(levels[2], rel=1e-3)
     np.testing.assert_allclose(found, [survival(eigenvalues, x) for x in levels], rtol=0.2)
 
 

@@ -62,10 +62,9 @@ def test_the_verdict_names_the_error_that_was_kept(feathers, cancel, kept):
 def test_too_few_pulsars_for_one_statistic_still_gives_the_rest(cli, feathers, count, given):
     message = cli("xcorr-snr", *sorted(feathers.iterdir())[:count], "--nulls", 10).stderr
     summary = read_json("out/xcorr.json")
-    assert [summary[name]["snr"] is not None for name in STATISTICS] == [
-        i < given for i in range(4)
-    ]
-    assert all(f"no {name}: too few pulsars" in message for name in STATISTICS[given:])
+    missing = STATISTICS[given:4]
+    assert [name for name in STATISTICS if summary[name]["snr"] is None] == missing
+    assert all(f"no {name}: too few pulsars" in message for name in missing)
 
 
 def test_influence_is_the_change_when_a_pulsar_is_excluded(tmp_path):

@@ -129,7 +129,7 @@ class Trials:
                 plain = ChiSquared(chi2, len(operator))
                 passes = plain.p_value < THRESHOLD
                 test = passes and Agreement(one_draw(array, own, index), error, common)
-                found.append((passes, passes and test.robust(plain).detected))
+                found.append((passes, passes and test.robust(plain.p_value).detected))
         return np.transpose(found)
 
     def sources(self, data):

@@ -24,7 +24,7 @@ from ptacancel.analysis.reconstruction import background_covariance
 from ptacancel.analysis.significance import THRESHOLD, ChiSquared, Robust
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import hellings_downs
-from ptacancel.core.treatment import ERRORS, STEEP_INDEX, Treatment
+from ptacancel.core.treatment import CANCEL_NONE, ERRORS, STEEP_INDEX, Treatment
 from ptacancel.noise.model import Spectrum
 
 # An error may be slow or fill the band, so the test is made with this many of its slowest modes
@@ -34,30 +34,55 @@ _MOST_OF_THEM = 0.6
 _TRIES = 1.5
 _MARGIN = 4.0  # in variance
 _SUSPECTS = 3
+_UNIT_ERROR = 1e-6  # s
+_CLEAR_SCORE = 5.0  # the mean S/N of an error that is usually seen
 
 
 class Agreement:
     """The tests of one error. The others that `array` treats are cancelled throughout."""
 
-    def __init__(self, array: ReducedArray, error: str, background: Spectrum | None) -> None:
-        """`array` must hold the background's own power in its noise."""
+    def __init__(
+        self,
+        array: ReducedArray,
+        error: str,
+        background: Spectrum | None,
+        bounds: Treatment = CANCEL_NONE,
+    ) -> None:
+        """The null is an error at its bound. `array` must hold the background's own power."""
         self._original, self._error = array, error
-        rest = dataclasses.replace(array.treatment, **{error: 0.0})
-        self.excess = Excess.fitted(array.treated(rest))
-        self._patterns = Treatment.exact(error).patterns(array.directions)
         # With a suspect left out, some data must remain once all the errors are fitted.
-        self._too_few = len(array) < len(array.treatment.series) + 2
+        self.too_few = len(array) < len(array.treatment.series) + 2
+        null = dataclasses.replace(
+            array.treatment, gamma=bounds.gamma, **{error: getattr(bounds, error)}
+        )
+        self._null = array.treated(bounds if self.too_few and bounds.errors else null)
+        self._patterns = Treatment.exact(error).patterns(array.directions)
         self._waves = background and [
             part * background.rms for part in array.responses(background.frequencies)
         ]
 
-    def robust(self, plain: ChiSquared) -> Robust:
-        """For the error's chi-squared under the stated noise."""
-        p_value = max(plain.p_value, self.p_value)
-        if plain.p_value < THRESHOLD <= p_value:
+    @cached_property
+    def excess(self) -> Excess:
+        return Excess.fitted(self._null)
+
+    def with_stated_noise(self) -> tuple[float, float]:
+        """The p-value under the stated noise, and about the least error that it shows, in s."""
+        excess, series = Excess.none(self._null), len(ERRORS[self._error])
+        filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
+        if not len(strengths):
+            return 1.0, np.inf
+        counts = (*_SLOW_MODES, round(_MOST_OF_THEM * excess.values.shape[1]))
+        least = min(self._chi_squared(excess, filters[..., -series * n :]) for n in counts)
+        visible = _UNIT_ERROR * (2 * _CLEAR_SCORE**2 / np.sum(strengths**2)) ** 0.25
+        return min(_TRIES * least, 1.0), float(visible)
+
+    def robust(self, plain: float, threshold: float = THRESHOLD) -> Robust:
+        """Given the error's p-value under the stated noise."""
+        p_value = max(plain, self.p_value)
+        if plain < threshold <= p_value:
             slowest = self._templates(len(ERRORS[self._error]) * _SLOW_MODES[-1])
-            p_value = max(plain.p_value, min(p_value, self._overwhelming(slowest)))
-        return Robust(p_value, self.excess.carriers, self._too_few)
+            p_value = max(plain, min(p_value, self._overwhelming(slowest)))
+        return Robust(p_value, self.excess.carriers, self.too_few)
 
     def robust_of_templates(self, plain: ChiSquared, templates: Sequence[np.ndarray]) -> float:
         """The p-value for a few given shapes of the error, as columns over each pulsar's rows."""
@@ -71,16 +96,16 @@ class Agreement:
         """By random signs alone."""
         excess, series = self.excess, len(ERRORS[self._error])
         filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
-        if self._too_few or not len(strengths):
+        if self.too_few or not len(strengths):
             return 1.0
         most = _MOST_OF_THEM * min(len(strengths) / series, excess.values.shape[1])
         counts = [*(count for count in _SLOW_MODES if count < most), most]
-        found = [self._flipped(filters * np.sqrt(_taper(strengths, series * n))) for n in counts]
+        found = [self._flipped(filters, _taper(strengths, series * n)) for n in counts]
         return min(_TRIES * min(found), 1.0)
 
     def _templates(self, count: int | None = None) -> list[np.ndarray]:
         """The responses to a steep error's coefficients, or to its best-measured mixtures."""
-        factor = self._original.band.error_factor(1e-6, STEEP_INDEX)
+        factor = self._original.band.error_factor(_UNIT_ERROR, STEEP_INDEX)
         parts = zip(self._original.pulsars, self._patterns, strict=True)
         columns = [np.kron(pattern, pulsar.in_band @ factor) for pulsar, pattern in parts]
         if count is None:
@@ -94,6 +119,9 @@ class Agreement:
         filters, _ = _unit_filters(
             excess, design / np.linalg.norm(design, axis=(0, 1)).clip(1e-300)
         )
+        return self._chi_squared(excess, filters)
+
+    def _chi_squared(self, excess: Excess, filters: np.ndarray) -> float:
         scores = np.tensordot(excess.values / np.sqrt(excess.variances), filters, 2)
         covariance = np.eye(len(scores)) + self._leakage(excess, filters)
         return ChiSquared(float(scores @ np.linalg.solve(covariance, scores)), len(scores)).p_value
@@ -109,7 +137,7 @@ class Agreement:
         return [dataclasses.replace(whole, variances=whole.variances * each) for each in absent]
 
     def _overwhelming(self, templates: Sequence[np.ndarray]) -> float:
-        if self._too_few:
+        if self.too_few:
             return 1.0
         return max(self._fitted(each, templates) for each in self._cautious)
 
@@ -120,13 +148,13 @@ class Agreement:
         cross = hellings_downs(excess.array.directions, diagonal=0)
         return background_covariance(filters.mT @ excess.whitened(self._waves), cross)
 
-    def _flipped(self, filters: np.ndarray) -> float:
+    def _flipped(self, filters: np.ndarray, weights: np.ndarray) -> float:
         """The tail of |sum of filter x mode|^2 under random signs, from three cumulants.
 
         Each pulsar's modes are turned so that its own products drop out. What cancelling took
         from a mode is counted at its expected size.
         """
-        excess = self.excess
+        excess, filters = self.excess, filters * np.sqrt(weights)
         _, turns = np.linalg.eigh(filters @ filters.mT)
         squares = np.einsum("pkj,pk->pj", turns, excess.residuals) ** 2
         squares += np.sum(turns * (excess.lost @ turns), axis=1).clip(0)
@@ -144,8 +172,10 @@ class Agreement:
             np.tensordot(filters, filters, ((0, 1), (0, 1))),
             self._leakage(excess, filters),
         )
-        widening = max(np.sum((plain + leakage) ** 2) / np.sum(plain**2), 1)
-        score = (products - max(np.trace(leakage), 0)) / np.sqrt(variance * widening)
+        allowed = np.diag(weights) - plain  # from an error at the bound
+        added = max(np.sum((plain + allowed + leakage) ** 2) - np.sum(plain**2), 0)
+        spread = variance * (1 + added / np.sum(plain**2)) + 2 * np.sum(allowed**2)
+        score = (products - np.trace(allowed) - max(np.trace(leakage), 0)) / np.sqrt(spread)
         if third <= 1e-3 * variance**1.5:
             return float(ndtr(-score))
         dof = 8 * variance**3 / third**2

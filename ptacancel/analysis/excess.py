@@ -21,8 +21,8 @@ from ptacancel.noise.model import Spectrum
 
 # Mode numbers, between which the log of the variance is linear.
 _KNOTS, _KNOTS_OF_BACKGROUND = (2, 6, 18, 54, 162), (3, 20)
-_MOST_STEPS = 25
-_SETTLED = 0.03  # in the log of a variance
+_MOST_STEPS = 15
+_SETTLED = 0.06  # in the log of a variance
 _LEAST_VARIANCE = 0.1
 _TRUST = 4.0  # the model counts as this many modes that agree with it, and as fewer if far off
 _NOTABLE_GAIN = 3.0  # in log-likelihood

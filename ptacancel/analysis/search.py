@@ -56,9 +56,10 @@ class _AtFrequency:
         lost = array.canceller.overlaps(bases).swapaxes(1, 2).reshape(2 * count, -1)
         present = np.concatenate([np.sum(basis**2, axis=0) for basis in bases])
         kept, modes = np.linalg.eigh(np.diag(present) - lost @ lost.T)
-        # Drop the monopole and dipole modes outright: near the grid's Nyquist frequency a part
-        # of them survives, and with it a part of the noise.
-        good = (kept > 1e-6) & (np.arange(2 * count) >= 2 * array.patterns.shape[1])
+        # Exact cancelling drops the monopole and dipole modes outright: near the top of the band a
+        # part of them survives, and with it a part of the noise.
+        dropped = 0 if array.treatment.is_bounded else 2 * array.patterns.shape[1]
+        good = (kept > 1e-6) & (np.arange(2 * count) >= dropped)
         kept, modes = kept[good], modes[:, good]
         amplitudes = np.concatenate([b.T @ part for b, part in zip(bases, data, strict=True)])
         self.white = modes.T @ amplitudes / np.sqrt(kept)[:, None]
@@ -86,7 +87,11 @@ def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Search:
     """The data are searched together with seeded noise, which calibrates the trials factor."""
-    noise = array.white_noise(np.random.default_rng(seed), _CALIBRATION_DRAWS)
+    rng = np.random.default_rng(seed)
+    noise = array.white_noise(rng, _CALIBRATION_DRAWS)
+    if array.treatment.is_bounded:
+        errors = array.common_errors(rng, _CALIBRATION_DRAWS)
+        noise = [own + error for own, error in zip(noise, errors, strict=True)]
     data = array.canceller([np.column_stack(pair) for pair in zip(array.data, noise, strict=True)])
     sources = even_directions(SKY_POINTS)
     patterns = antenna_patterns(array.directions, sources)

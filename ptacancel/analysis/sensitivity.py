@@ -1,7 +1,8 @@
 """Sensitivity curves, normalised as in Hazboun, Romano & Smith (2019) and their hasasia."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -24,33 +25,37 @@ class Curves:
     clock_breakeven: np.ndarray
     ephemeris_breakeven: np.ndarray
     clock_leakage: np.ndarray
+    gwb_bounded: np.ndarray
+    cw_bounded: np.ndarray
 
 
 def inverse_spectra(
-    array: ReducedArray, frequencies: np.ndarray
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """At each frequency: each pulsar's inverse noise spectrum, and the matrix after cancelling.
+    treated: Sequence[ReducedArray], frequencies: np.ndarray
+) -> Iterator[tuple[np.ndarray, ...]]:
+    """At each frequency: each pulsar's inverse noise spectrum, and a matrix for each treatment.
 
     With g_i the whitened response of pulsar i to exp(2 pi i f t), they are |g_i|^2 / 2T, of shape
-    (pulsars,), and g_i^H P g_j / 2T, of shape (pulsars, pulsars). Both are in s^-3.
+    (pulsars,), and g_i^H K g_j / 2T, of shape (pulsars, pulsars). Both are in s^-3.
     """
+    array = treated[0]
     for start in range(0, len(frequencies), _CHUNK):
         responses = array.responses(frequencies[start : start + _CHUNK])
         own = np.array([np.sum(part**2, axis=0) for part in responses]) / (2 * array.span)
-        overlaps = array.canceller.overlaps(responses)
+        overlaps = [each.canceller.overlaps(responses) for each in treated]
         for sine in range(0, own.shape[1], 2):
             diagonal = own[:, sine] + own[:, sine + 1]
-            lost = overlaps[:, :, sine + 1] + 1j * overlaps[:, :, sine]
-            yield diagonal, np.diag(diagonal) - lost.conj() @ lost.T / (2 * array.span)
+            lost = (each[:, :, sine + 1] + 1j * each[:, :, sine] for each in overlaps)
+            yield diagonal, *(np.diag(diagonal) - m.conj() @ m.T / (2 * array.span) for m in lost)
 
 
 def sensitivity_curves(array: ReducedArray, frequencies: np.ndarray) -> Curves:
     cross = hellings_downs(array.directions, diagonal=0)
     everything = hellings_downs(array.directions)
     clock, ephemeris = np.ones_like(cross), array.directions @ array.directions.T
-    rows = []
+    rows: list[Any] = []
     with np.errstate(divide="ignore", invalid="ignore"):
-        for f, (own, kernel) in zip(frequencies, inverse_spectra(array, frequencies), strict=True):
+        spectra = inverse_spectra([array, array.treated(array.bounds)], frequencies)
+        for f, (own, kernel, bounded) in zip(frequencies, spectra, strict=True):
             optimal, blind = kernel_information(cross, kernel)
             backgrounds = np.sqrt(np.array([own @ cross**2 @ own, optimal, blind]) / 2)
             sources = 0.8 * np.array([own.sum(), np.sum(everything * kernel).real])
@@ -59,6 +64,10 @@ def sensitivity_curves(array: ReducedArray, frequencies: np.ndarray) -> Curves:
                     *_strain(f, np.concatenate([backgrounds, sources])),
                     *(_breakeven(own, cross, pattern, optimal) for pattern in (clock, ephemeris)),
                     np.sqrt(abs(kernel.sum()) / own.sum()),
+                    _strain(
+                        f, np.sqrt(np.sum((weighted := cross @ bounded) * weighted.T).real / 2)
+                    ),
+                    _strain(f, 0.8 * np.sum(everything * bounded).real),
                 ]
             )
     return Curves(*np.where(np.isfinite(rows), rows, np.nan).T)
@@ -88,7 +97,7 @@ def sky_sensitivity(
 
     Averaged over polarisation and inclination; the pulsar terms add in power.
     """
-    ((own, kernel),) = inverse_spectra(array, np.array([frequency]))
+    ((own, kernel),) = inverse_spectra([array], np.array([frequency]))
     patterns = antenna_patterns(array.directions, sources)
     maps = []
     for matrix in (np.diag(own), kernel.real):

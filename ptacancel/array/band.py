@@ -9,7 +9,7 @@ import numpy as np
 from ptacancel.core.constants import DAY
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.linalg import model_space, triangle, without
-from ptacancel.core.treatment import LARGEST_ERROR, LARGEST_TONE, STEEP_INDEX
+from ptacancel.core.treatment import LARGEST_ERROR, LARGEST_TONE
 
 LEAST_TOP = 1e-7  # Hz
 _MARGIN = 2  # harmonics of the span over which cancelling fades, below the top
@@ -51,8 +51,14 @@ class Band:
     def error_rms(self, bound: float, gamma: float) -> np.ndarray:
         """Of each sinusoid's coefficient, in seconds, for an error at this bound."""
         if bound > LARGEST_ERROR:
-            return np.hypot(LARGEST_ERROR * _unit_rms(self, STEEP_INDEX), LARGEST_TONE)
+            periods = np.minimum(1 / self.frequencies, self.span)
+            return np.repeat(LARGEST_TONE * np.maximum(LEAST_TOP * periods, 1), 2)
         return bound * _unit_rms(self, gamma)
+
+    def error_spectrum(self, bound: float, gamma: float, frequencies: np.ndarray) -> np.ndarray:
+        """The one-sided spectral density of such an error, in s^3, carried on beyond the band."""
+        flat = 2 * self.span * (min(bound, 1.0) * _unit_rms(self, gamma)[0]) ** 2
+        return flat * np.maximum(frequencies * self.span, 1) ** -gamma
 
     def error_factor(self, bound: float, gamma: float) -> np.ndarray:
         """T, square, for which T T^T is the covariance of such an error in the basis."""

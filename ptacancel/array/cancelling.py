@@ -1,5 +1,6 @@
 """The operator that takes clock and ephemeris errors out of whitened data."""
 
+import copy
 from collections.abc import Sequence
 from functools import cached_property
 
@@ -30,8 +31,9 @@ class Canceller:
         directions: np.ndarray,
         band: Band,
         treatment: Treatment,
+        margin: float = 1.0,
     ) -> None:
-        """`responses` are the G_i, and `grams` each G_i^T G_i."""
+        """`responses` are the G_i, and `grams` each G_i^T G_i. `margin` multiplies the errors."""
         self._responses, self._patterns = responses, treatment.patterns(directions)
         self._shape = series, size = self._patterns.shape[1], grams.shape[1]
         self._pairs = self._patterns[:, :, None] * self._patterns[:, None, :]
@@ -39,7 +41,9 @@ class Canceller:
         self.log_determinant = 0.0  # of I + A^T A
         if not series:
             return
-        factors = np.array([band.error_factor(b, treatment.gamma) for b in treatment.bounds])
+        factors = margin * np.array(
+            [band.error_factor(b, treatment.gamma) for b in treatment.bounds]
+        )
         sums = np.tensordot(self._pairs, grams, (0, 0))
         information = (
             (factors.mT[:, None] @ sums @ factors).swapaxes(1, 2).reshape(series * size, -1)
@@ -47,9 +51,23 @@ class Canceller:
         # Rounding must not outweigh the identity, even for picosecond TOAs.
         floor = _ROUNDING * np.abs(sums).max() * np.sum(factors**2, axis=(1, 2))
         lower = np.linalg.cholesky(information + np.diag(np.repeat(1 + floor, size)))
-        inverse = scipy.linalg.lapack.dtrtri(lower, lower=1)[0].reshape(-1, series, size)
-        self._root = (inverse.swapaxes(0, 1) @ factors.mT).swapaxes(0, 1).reshape(series * size, -1)
+        self._information, self._factors = information, factors
+        self._root = self._times_factors(scipy.linalg.lapack.dtrtri(lower, lower=1)[0])
         self.log_determinant = 2 * float(np.log(np.diag(lower)).sum())
+
+    def _times_factors(self, matrix: np.ndarray) -> np.ndarray:
+        blocks = matrix.reshape(-1, *self._shape).swapaxes(0, 1)
+        return (blocks @ self._factors.mT).swapaxes(0, 1).reshape(matrix.shape)
+
+    def diagonalised(self) -> tuple[np.ndarray, "Canceller"]:
+        """A^T A = V diag(strengths) V^T, and a copy whose `overlaps` and `pooled` are with A V.
+
+        For errors s times as large, K = I - A V diag(s^2 / (1 + s^2 strengths)) V^T A^T.
+        """
+        strengths, mixtures = np.linalg.eigh(self._information)
+        turned = copy.copy(self)
+        turned._root = self._times_factors(mixtures.T)
+        return strengths.clip(0), turned
 
     def overlaps(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """W^T times each pulsar's own columns, of shape (pulsars, columns of W, columns)."""

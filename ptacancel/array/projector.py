@@ -12,7 +12,8 @@ from ptacancel.array.cancelling import Canceller
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.linalg import column_space
-from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, Treatment
+from ptacancel.core.statistics import Family
+from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
 
 
@@ -31,6 +32,7 @@ class ReducedArray:
     grid: Grid
     span: float
     treatment: Treatment = CANCEL_BOTH
+    bounds: Treatment = CANCEL_NONE  # the errors that its references could have
 
     @classmethod
     def fold(
@@ -40,9 +42,12 @@ class ReducedArray:
         span: float,
         treatment: Treatment = CANCEL_BOTH,
         common: Spectrum | None = None,
+        bounds: Treatment = CANCEL_NONE,
     ) -> "ReducedArray":
         spectra = [common] if common else []
-        return cls(tuple(pulsar.folded(spectra) for pulsar in pulsars), grid, span, treatment)
+        return cls(
+            tuple(pulsar.folded(spectra) for pulsar in pulsars), grid, span, treatment, bounds
+        )
 
     def __len__(self) -> int:
         return len(self.pulsars)
@@ -108,14 +113,20 @@ class ReducedArray:
 
     @cached_property
     def canceller(self) -> Canceller:
+        return self.canceller_with(margin=1.0)
+
+    def canceller_with(self, margin: float) -> Canceller:
         responses = [pulsar.in_band for pulsar in self.pulsars]
         grams = np.array([pulsar.band_gram for pulsar in self.pulsars])
-        return Canceller(responses, grams, self.directions, self.band, self.treatment)
+        return Canceller(responses, grams, self.directions, self.band, self.treatment, margin)
 
     def common_errors(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
-        """Draws of the errors that are allowed for: an array (rows, draws) for each pulsar."""
+        """Draws of errors at the bounds, (rows, draws) for each pulsar; of none if exact."""
         gamma, size = self.treatment.gamma, self.pulsars[0].in_band.shape[1]
-        series = [self.band.draw_error(b, gamma, rng, draws) for b in self.treatment.bounds]
+        bounds = (
+            bound * (bound <= LARGEST_ERROR) for bound in np.nan_to_num(self.treatment.bounds)
+        )
+        series = [self.band.draw_error(bound, gamma, rng, draws) for bound in bounds]
         felt = np.tensordot(self.patterns, np.reshape(series, (-1, size, draws)), 1)
         return [pulsar.in_band @ own for pulsar, own in zip(self.pulsars, felt, strict=True)]
 
@@ -143,6 +154,10 @@ class ReducedArray:
             return self
         pulsars = tuple(dataclasses.replace(pulsar, band=band) for pulsar in self.pulsars)
         return dataclasses.replace(self, pulsars=pulsars)
+
+    def for_family(self, family: Family) -> "ReducedArray":
+        others = {Family.STANDARD: CANCEL_NONE, Family.BOUNDED: self.bounds}
+        return self.treated(others.get(family, self.treatment))
 
     def uncancelled(self) -> "ReducedArray":
         return self.treated(CANCEL_NONE)

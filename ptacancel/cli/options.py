@@ -28,7 +28,7 @@ def options_for(groups: tuple[str, ...]) -> list[click.Parameter]:
         field for field in fields(Settings) if field.metadata["group"] in (*groups, "running")
     ]
     inputs = [click.Argument(["inputs"], nargs=-1, type=click.Path(), metavar="[INPUT]...")]
-    return [*(inputs if groups else []), config, *map(_option, wanted)]
+    return [*(inputs if "data" in groups else []), config, *map(_option, wanted)]
 
 
 def _option(field: Field) -> click.Option:

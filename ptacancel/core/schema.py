@@ -2,16 +2,28 @@
 
 import dataclasses
 import math
+import re
 import types
 from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from ptacancel.core.errors import UsageError, suggestion
-from ptacancel.core.text import with_e_exponent
+from ptacancel.core.text import is_number, with_e_exponent
 
 Record = TypeVar("Record")
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_PREFIXES = {
+    "": 0,
+    "m": -3,
+    "u": -6,
+    "\N{MICRO SIGN}": -6,
+    "\N{GREEK SMALL LETTER MU}": -6,
+    "n": -9,
+    "p": -12,
+}
+_TIME = re.compile(rf"(.*?)\s*(?:([{''.join(_PREFIXES)}]?)s)?", re.IGNORECASE)
 
 
 def option(
@@ -93,6 +105,8 @@ def _convert(hint: Any, value: Any, where: str, folder: Path, rules: Mapping[str
     if hint is Path:
         return folder / Path(text).expanduser()
     limits = rules.get("range", (-math.inf, math.inf))
+    if rules.get("seconds"):
+        return _seconds(text, where, limits)
     return text if hint is str else _number(hint, text, where, limits)
 
 
@@ -100,6 +114,16 @@ def _split_commas(item: Any) -> list[Any]:
     if not isinstance(item, str):
         return [item]
     return [part for part in item.split(",") if part.strip()]
+
+
+def _seconds(text: str, where: str, limits: tuple[float, float]) -> float:
+    if text.lower() in ("inf", "exact"):
+        return limits[1]
+    found = _TIME.fullmatch(text)
+    if found is None or not is_number(found[1]):
+        raise UsageError(f"{where} is '{text}'; write seconds, or a time such as 30ns or 1.5us.")
+    seconds = Decimal(with_e_exponent(found[1])).scaleb(_PREFIXES[(found[2] or "").lower()])
+    return _number(float, str(seconds), where, limits)
 
 
 def _number(hint: type, text: str, where: str, limits: tuple[float, float]) -> float:

@@ -10,6 +10,7 @@ class Family(Enum):
 
     KERNEL = "kernel"  # each pulsar's, after cancelling
     STANDARD = "standard"  # each pulsar's, as they are
+    BOUNDED = "bounded"  # each pulsar's, less the errors that the references could have
     PAIRS = "paper"  # each five-pulsar combination's
 
 
@@ -25,6 +26,10 @@ class Statistic:
     @property
     def cancels(self) -> bool:
         return self.family is not Family.STANDARD
+
+    @property
+    def is_exact(self) -> bool:
+        return self.family in (Family.KERNEL, Family.PAIRS)
 
 
 def _one_pair(series: int) -> int:
@@ -53,4 +58,5 @@ KERNEL_BLIND = Statistic(
     "kernel_blind", "cancelled, blind", Family.KERNEL, _enough_to_blind, 3, blinded=True
 )
 PAPER_PAIRS = Statistic("paper_pairs", "disjoint combinations", Family.PAIRS, _two_combinations, 2)
-STATISTICS = (STANDARD, KERNEL_OPTIMAL, KERNEL_BLIND, PAPER_PAIRS)
+BOUNDED = Statistic("bounded", "bounded errors", Family.BOUNDED, _one_pair, -1)
+STATISTICS = (STANDARD, KERNEL_OPTIMAL, KERNEL_BLIND, PAPER_PAIRS, BOUNDED)

@@ -8,8 +8,10 @@ import numpy as np
 SERIES = ("clock", "e_x", "e_y", "e_z")
 ERRORS = {"clock": SERIES[:1], "ephemeris": SERIES[1:]}  # the series that make up each
 STEEP_INDEX = 13 / 3  # of a background from black-hole binaries
-# What exact cancelling allows for, in seconds: a slow error, and a sinusoid at every frequency.
-LARGEST_ERROR, LARGEST_TONE = 1e-4, 1e-5
+LARGEST_ERROR = 1e-4  # s; a bound above it is exact cancelling
+# That allows for a sinusoid of this size at every frequency, and below 100 nHz for one that is
+# larger in proportion to its period.
+LARGEST_TONE = 1e-5  # s
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Treatment:
     def bounds(self) -> tuple[float, ...]:
         """Of each treated series."""
         return tuple(getattr(self, error) for error in self.errors for _ in ERRORS[error])
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether some error is allowed for, and yet not cancelled exactly."""
+        return any(bound <= LARGEST_ERROR for bound in self.bounds)
 
     def patterns(self, directions: np.ndarray) -> np.ndarray:
         """Each pulsar's response to each treated series, of shape (pulsars, series).

@@ -38,6 +38,7 @@ class DrawEvaluator:
     reducer: Reducer
     background: Spectrum
     treatment: Treatment
+    bounds: Treatment
     statistics: list[Statistic]
 
     def __call__(self, draws: Sequence[Draw]) -> list[dict[Statistic, Estimate]]:
@@ -51,9 +52,11 @@ class DrawEvaluator:
                 results.append({STANDARD: standard([p.red for p in pulsars], background)})
                 continue
             span = self.recipes[0].array_span
-            array = ReducedArray.fold(pulsars, self.reducer.grid, span, self.treatment, background)
+            array = ReducedArray.fold(
+                pulsars, self.reducer.grid, span, self.treatment, background, self.bounds
+            )
             correlator = Correlator(array, background)
-            results.append({s: correlator.quadratic(s).estimate for s in self.statistics})
+            results.append({s: correlator.estimate(s) for s in self.statistics})
         return results
 
     def _only_red(self, draw: Draw) -> bool:
@@ -121,6 +124,12 @@ def chain_draws(
             if warning not in prepared.pulsar_findings[index].notes.warnings:
                 notes.warn(f"{path.name}, {pulsar.name}: {warning}")
     evaluator = DrawEvaluator(
-        recipes, pulsars, prepared.reducer, prepared.common, prepared.treatment, statistics
+        recipes,
+        pulsars,
+        prepared.reducer,
+        prepared.common,
+        prepared.treatment,
+        prepared.bounds,
+        statistics,
     )
     return evaluator, drawn, draws

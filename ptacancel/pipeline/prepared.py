@@ -18,6 +18,7 @@ from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.treatment import CANCEL_BOTH, SERIES, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
+from ptacancel.pipeline.bounds import bounds_for
 from ptacancel.pipeline.recipes import Findings, Reducer
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
@@ -33,6 +34,7 @@ class PreparedArray:
     pulsars: tuple[ReducedPulsar, ...]
     pulsar_findings: tuple[Findings, ...]
     treatment: Treatment
+    bounds: Treatment
     background_shape: Spectrum  # its amplitude means nothing
     given_log10_amplitude: float | None
 
@@ -48,7 +50,9 @@ class PreparedArray:
         check_sky(self.release.names, self.release.directions, self.treatment, spare)
 
     def folded(self, common: Spectrum | None) -> ReducedArray:
-        return ReducedArray.fold(self.pulsars, self.grid, self.release.span, self.treatment, common)
+        return ReducedArray.fold(
+            self.pulsars, self.grid, self.release.span, self.treatment, common, self.bounds
+        )
 
     def _background(self, log10_amplitude: float) -> Spectrum:
         terms = 2 * len(self.background_shape.frequencies) * len(self.pulsars)
@@ -86,15 +90,6 @@ class PreparedArray:
         return Excess.fitted(self.array if self.can_cancel else self.array.uncancelled())
 
     @cached_property
-    def excess_over_common(self) -> Excess:
-        array = self.array_with_common
-        return (
-            self.excess
-            if self.assumed
-            else Excess.fitted(array if self.can_cancel else array.uncancelled())
-        )
-
-    @cached_property
     def fast_noise(self) -> FastNoise | None:
         return fast_common_noise(self.array)
 
@@ -113,10 +108,7 @@ class PreparedArray:
             and not self.assumed
             and self.amplitude_fit.detected
         ):
-            common = self.excess_over_common
-            found = pulsar_health(
-                common if array is self.array else Excess.fitted(common.array.treated(CANCEL_BOTH))
-            )
+            found = pulsar_health(Excess.fitted(self.array_with_common.treated(CANCEL_BOTH)))
         pairs = zip(alone, found, strict=True)
         return tuple(Health(b.toas if a.toas.is_wrong else a.toas, b.smooth) for a, b in pairs)
 
@@ -175,6 +167,7 @@ def prepare(
         pulsars,
         findings,
         Treatment.exact(settings.cancel),
+        bounds_for(settings, release.ephemeris, release.timescale),
         Spectrum.over(release.span, settings.gw_freqs, 0, settings.gw_gamma),
         settings.gw_log10_amp,
     )

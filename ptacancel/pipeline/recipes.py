@@ -47,6 +47,12 @@ class Recipe:
     dm_units: str = "auto"
     clip: float | None = None
 
+    def key(self, *more: object) -> str:
+        """For the cache, of anything that follows from the recipe and `more`."""
+        choices = {name: value for name, value in vars(self).items() if name != "entry"}
+        code = code_digest("core", "noise", "array", "timing", "pipeline"), library_versions()
+        return key_of(self.entry.digest, choices, *more, code)
+
     def noise_values(self, pulsar: Pulsar) -> dict[str, Any]:
         own = own_keys(pulsar.name, pulsar.noise) if self.replacement is None else self.replacement
         return merged(with_dm_units(own, self.dm_units), self.overrides)
@@ -100,9 +106,7 @@ class Reducer:
     cache: Cache
 
     def _name(self, recipe: Recipe) -> str:
-        choices = {name: value for name, value in vars(recipe).items() if name != "entry"}
-        code = code_digest("core", "noise", "array", "timing", "pipeline"), library_versions()
-        return f"{key_of(recipe.entry.digest, choices, self.grid, repr(self.band), code)}.reduced"
+        return f"{recipe.key(self.grid, repr(self.band))}.reduced"
 
     def lookup(self, recipe: Recipe) -> Reduction | None:
         content = self.cache.load(self._name(recipe))

@@ -71,6 +71,9 @@ def array_record(
         shared.adapt(
             "--resampler direct serves combine and reconstruct; the rest use least squares"
         )
+    resolved = {"grid_step": (grid or prepared.grid).step / DAY}
+    if "bounds" in groups:
+        resolved |= {"clock_bound": prepared.bounds.clock, "ephem_bound": prepared.bounds.ephemeris}
     return record(
         settings,
         ("data", *groups),
@@ -78,7 +81,7 @@ def array_record(
         release=prepared.release,
         findings=findings or prepared.findings,
         files=files,
-        resolved={"grid_step": (grid or prepared.grid).step / DAY},
+        resolved=resolved,
     )
 
 

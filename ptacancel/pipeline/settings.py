@@ -81,6 +81,23 @@ class Settings:
     gw_gamma: float = _option("data", 13 / 3, "The background's spectral index.", 0, 10)
     gw_freqs: int = _option("data", 14, "Frequencies in the background.", 1, 300)
 
+    clock_bound: float | None = _option(
+        "bounds",
+        None,
+        "The clock error to allow for, such as 10ns (default: by the timescale).",
+        0,
+        1e6,
+        seconds=True,
+    )
+    ephem_bound: float | None = _option(
+        "bounds",
+        None,
+        "The same along each axis of the ephemeris error (default: by the ephemeris).",
+        0,
+        1e6,
+        seconds=True,
+    )
+
     basis: Literal["chosen", "circular", "orthogonal"] = _option(
         "kernel", "chosen", "Which combinations span the kernel."
     )

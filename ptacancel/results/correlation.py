@@ -6,14 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
+from ptacancel.analysis.bound_test import TestedBounds
 from ptacancel.analysis.correlation.amplitude import AmplitudeFit
 from ptacancel.analysis.correlation.binned import Binned
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.correlation.quadratic import Estimate
+from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
-from ptacancel.core.statistics import STANDARD, Family, Statistic
-from ptacancel.core.treatment import Treatment
+from ptacancel.core.statistics import BOUNDED, STANDARD, Family, Statistic
+from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.results.record import Found
 
@@ -50,8 +52,41 @@ class XcorrResult(Found):
     multipoles: Multipoles
     binned: Mapping[Family, Binned]
     nulls: Mapping[Statistic, Mapping[str, np.ndarray]]  # S/N of each draw, by kind of null
-    snr_without: np.ndarray | None  # the headline's, with each pulsar left out
+    snr_without: Mapping[Statistic, np.ndarray]  # with each pulsar left out
     noise_draws: NoiseDraws | None
+    bounds: TestedBounds | None  # None without the bounded statistic
+    curves: Mapping[str, tuple[Estimate, ...]]  # by error, or "both"; at each of CURVE_BOUNDS
+
+    @property
+    def bounds_hold(self) -> bool:
+        return self.bounds is not None and not self.bounds.exceeded
+
+    @property
+    def deciding(self) -> Statistic:
+        """The one that the verdict rests on: exact cancelling if that suffices, or is needed."""
+        exact = self.headline.is_exact and self.measured[self.headline].robust.detected
+        return BOUNDED if self.bounds_hold and self.curves and not exact else self.headline
+
+    def is_detected(self, statistic: Statistic) -> bool:
+        valid = statistic != BOUNDED or self.bounds_hold
+        return valid and self.measured[statistic].robust.detected
+
+    @property
+    def thresholds(self) -> np.ndarray:
+        """The S/N of a detection along a curve. It varies little, so two statistics' serve."""
+        found = np.full(len(CURVE_BOUNDS), self.measured[BOUNDED].threshold_snr)
+        found[0] = self.measured.get(STANDARD, self.measured[BOUNDED]).threshold_snr
+        return found
+
+    @property
+    def breaking_bounds(self) -> dict[str, float | None]:
+        """Where each curve stops being significant: zero if it never is, None if it stays so."""
+        found: dict[str, float | None] = {}
+        for kind, curve in self.curves.items():
+            above = np.array([each.snr for each in curve]) >= self.thresholds
+            ends = np.flatnonzero(~above & (np.cumsum(above) > 0)) if above.any() else [0]
+            found[kind] = float(min(CURVE_BOUNDS[ends[0]], LARGEST_ERROR)) if len(ends) else None
+        return found
 
     @property
     def prices(self) -> dict[Statistic, float]:
@@ -76,9 +111,9 @@ class XcorrResult(Found):
 
     @property
     def influence(self) -> dict[str, float]:
-        if self.snr_without is None:
+        if self.headline not in self.snr_without:
             return {}
-        changes = self.measured[self.headline].snr - self.snr_without
+        changes = self.measured[self.headline].snr - self.snr_without[self.headline]
         return dict(zip(self.names, changes.tolist(), strict=True))
 
 

@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptacancel.analysis.bound_test import TestedBounds
 from ptacancel.analysis.search import Search
 from ptacancel.analysis.sensitivity import Curves
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
+from ptacancel.core.treatment import Treatment
 from ptacancel.results.record import Found
 
 
@@ -18,6 +20,7 @@ class BestPoint:
     freq: float
     standard: float
     kernel: float
+    bounded: float
 
     @property
     def price(self) -> float:
@@ -28,6 +31,7 @@ class BestPoint:
 class SensitivityResult(Found):
     grid: Grid
     band: Band
+    bounds: Treatment
     pulsar_directions: np.ndarray
     frequencies: np.ndarray
     curves: Curves
@@ -52,3 +56,5 @@ class SearchResult(Found):
     sources: np.ndarray
     cancelled: Search
     standard: Search
+    bounded: Search
+    bounds: TestedBounds

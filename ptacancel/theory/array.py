@@ -37,6 +37,14 @@ class IdealArray:
         kernel = null_space(CANCEL_BOTH.patterns(self.directions))
         return kernel @ np.linalg.inv(kernel.T @ (self.noise[:, :, None] * kernel)) @ kernel.T
 
+    def bounded_inverse_noise(self, spectra: np.ndarray) -> np.ndarray:
+        """The same with errors of these spectra, (frequencies, series), counted as noise."""
+        patterns = CANCEL_BOTH.patterns(self.directions) * np.sqrt(spectra)[:, None]
+        weighted = patterns / self.noise[:, :, None]
+        shared = np.eye(spectra.shape[1]) + patterns.mT @ weighted
+        own = np.eye(len(self.directions)) / self.noise[:, :, None]
+        return own - weighted @ np.linalg.solve(shared, weighted.mT)
+
     def integral(self, integrand: np.ndarray) -> np.ndarray:
         """T times the integral over negative and positive frequencies."""
         return 2 * self.span * np.tensordot(self.widths, integrand, 1)

@@ -81,6 +81,12 @@ def raw_pair_snr(array: IdealArray) -> tuple[np.ndarray, np.ndarray]:
     return printed, alone
 
 
+def bounded_snr(array: IdealArray, spectra: np.ndarray) -> float:
+    """For a weak background, allowing for errors with these spectra: (frequencies, series)."""
+    weighted = array.signal(diagonal=0) @ array.bounded_inverse_noise(spectra)
+    return float(np.sqrt(array.integral(np.sum(weighted * weighted.mT, axis=(1, 2))) / 2))
+
+
 def weak_signal_snrs(array: IdealArray) -> dict[str, float]:
     """Of the array if it had no common noise, and of the two whole-kernel statistics."""
     cross = array.signal(diagonal=0)

@@ -26,9 +26,9 @@ STANDARD = {
 }
 # The S/N and the price of the others.
 CANCELLED = {
-    "kernel_optimal": ("0.800", "2.2"),
-    "kernel_blind": ("0.504", "4.7"),
-    "paper_pairs": ("1.21", "64"),
+    "kernel_optimal": ("0.789", "2.2"),
+    "kernel_blind": ("0.505", "4.8"),
+    "paper_pairs": ("0.353", "77"),
 }
 
 
@@ -114,9 +114,8 @@ def assert_rows(rows, measured):
     for references, row in rows.items():
         measured(f"ng11: standard, {references}", row["standard"]["snr"], STANDARD[references])
     for name, (snr, _) in CANCELLED.items():
-        most = "under 0.005" if name == "paper_pairs" else "under 0.001"
         snrs = [row[name]["snr"] for row in rows.values()]
-        measured(f"ng11: range of {name} over {len(rows)} choices", np.ptp(snrs), most)
+        measured(f"ng11: range of {name} over {len(rows)} choices", np.ptp(snrs), "under 0.001")
         measured(f"ng11: {name}", snrs[0], snr)
 
 

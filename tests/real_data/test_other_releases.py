@@ -18,7 +18,7 @@ MDC1 = {"gw_freqs": 10, "gw_log10_amp": np.log10(5e-14), "grid_step": 30}
 
 def test_mdc1_from_tempo2s_residuals(data, measured):
     found = Analysis(data / "mdc1-tempo2", **MDC1).xcorr_snr().summary
-    for each, snr in zip(STATISTICS, ("13.15", "9.62", "9.43", "4.88"), strict=True):
+    for each, snr in zip(STATISTICS, ("13.15", "9.62", "9.43", "4.88", "12.40"), strict=True):
         measured(f"mdc1-tempo2: {each.name} S/N", found[each.name]["snr"], snr)
     assert all(found[each.name]["detected"] for each in STATISTICS)
     amplitudes = [found[each.name]["amplitude"] for each in STATISTICS]
@@ -103,8 +103,8 @@ def test_ng15_feather_and_hdf5_reduce_alike(data, name, measured):
 def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measured):
     found = Analysis(data / "epta-dr2", gw_freqs=9).xcorr_snr().summary
     assert all(abs(found[each.name]["snr"]) < 4 for each in STATISTICS)
-    for (name, price), stated in zip(found["price"].items(), ("2.8", "39", "184"), strict=True):
-        measured(f"epta-dr2: price of {name}", price, stated)
+    for each, stated in zip(STATISTICS[1:], ("2.8", "39", "184", "1.5"), strict=True):
+        measured(f"epta-dr2: price of {each.name}", found["price"][each.name], stated)
 
     def log_likelihoods(units):
         for recipe in runner_of(data / "epta-dr2", dm_units=units).release.recipes:

@@ -38,10 +38,14 @@ def binned_correlations(
     values = coefficients.values
     excess = values.T @ values - coefficients.null_blocks.sum(axis=0)
     covariance = np.zeros((len(groups), len(groups)))
-    for blocks in total.reshape(terms, count, terms, count).transpose(0, 2, 1, 3):
-        blocks = np.ascontiguousarray(blocks)
-        left, right = members[:, None] @ blocks, blocks @ members[:, None]
+    largest = members.max()
+    weights = (members / largest).astype(total.dtype)[:, None]
+    for term, row in enumerate(total.reshape(terms, count, terms, count).transpose(0, 2, 1, 3)):
+        blocks = row[term:].copy()  # those before the diagonal give the transpose
+        blocks[0] *= 0.5**0.5
+        left, right = weights @ blocks, blocks @ weights
         covariance += 2 * left.reshape(len(groups), -1) @ right.reshape(len(groups), -1).T
+    covariance = (covariance + covariance.T) * largest**2
     return Binned(
         mean_angles,
         np.array([len(group) for group in groups]),

@@ -1,13 +1,20 @@
 """The tail of a generalised chi-squared distribution."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
 _LARGEST_EXACT = 1500  # variables; beyond it the eigenvalues would take most of a run
-_PROBES, _LANCZOS_STEPS = 48, 10
+_PROBES, _LANCZOS_STEPS = 32, 8
+_KEPT, _GROUPS = 60, 15  # eigenvalues of each sign
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(400)
+
+
+def economical(matrix: np.ndarray) -> np.ndarray:
+    """In single precision if it is large, for error bars and p-values, which need no more."""
+    return matrix.astype(np.float32, copy=False) if len(matrix) > _LARGEST_EXACT else matrix
 
 
 def factor_of(covariance: np.ndarray) -> np.ndarray:
@@ -15,25 +22,65 @@ def factor_of(covariance: np.ndarray) -> np.ndarray:
     scales = np.sqrt(np.maximum(np.diag(covariance), 1e-14 * np.diag(covariance).max()))
     scaled = covariance / scales / scales[:, None]
     if len(scaled) > _LARGEST_EXACT:  # rounding would pick the pivots, and so change the probes
-        scaled[np.diag_indices_from(scaled)] += 1e-6
-        lower, failed = scipy.linalg.lapack.dpotrf(scaled.T, lower=1)
+        scaled[np.diag_indices_from(scaled)] += 1e-4
+        lower, failed = scipy.linalg.get_lapack_funcs("potrf", [scaled])(scaled.T, lower=1)
         if not failed:
-            return lower * scales[:, None]
+            return np.multiply(lower, scales[:, None], order="C")
     lower, pivots, rank, _ = scipy.linalg.lapack.dpstrf(scaled.T, 1e-9, lower=1, overwrite_a=1)
     return np.tril(lower[:, :rank])[np.argsort(pivots)] * scales[:, None]
 
 
-def tails(
-    factor: np.ndarray, form: Callable[[np.ndarray], np.ndarray], levels: np.ndarray
-) -> list[float]:
-    """P(x^T Q x > level) for x = `factor` times unit noise. `form` multiplies by Q."""
-    weighted = form(factor)
-    if factor.shape[1] <= _LARGEST_EXACT:
-        eigenvalues = np.linalg.eigvalsh(factor.T @ weighted)
-        return [survival(eigenvalues, level) for level in levels]
-    values, counts = _spectrum(lambda vectors: factor.T @ (weighted @ vectors), factor.shape[1])
-    shift = counts @ values - np.vdot(factor, weighted)
-    return [survival(values, level + shift, counts) for level in levels]
+@dataclass(frozen=True)
+class Distribution:
+    """Of shift + the sum of value x chi-squared, with `counts` degrees of freedom in each."""
+
+    values: np.ndarray
+    counts: np.ndarray | int
+    shift: float
+
+    @classmethod
+    def of_form(cls, factor: np.ndarray, weighted: np.ndarray) -> "Distribution":
+        """Of x^T Q x, for x = `factor` times unit noise. `weighted` is Q times `factor`."""
+        if factor.shape[1] <= _LARGEST_EXACT:
+            eigenvalues = np.linalg.eigvalsh(factor.T @ weighted)
+            values, counts = _grouped(eigenvalues)
+            return cls(values, counts, float(eigenvalues.sum() - counts @ values))
+        size = float(np.abs(weighted[:, :_PROBES]).max() * np.abs(factor[:, :_PROBES]).max())
+        weighted = weighted / size  # single precision has little range
+        values, counts = _spectrum(
+            lambda vectors: (factor.T @ (weighted @ vectors.astype(factor.dtype))).astype(float),
+            factor.shape[1],
+        )
+        mean = np.einsum("ij,ij->i", factor, weighted).sum(dtype=float)
+        return cls(size * values, counts, size * float(mean - counts @ values))
+
+    def tail(self, level: float) -> float:
+        return survival(self.values, level - self.shift, self.counts)
+
+    def level(self, tail: float) -> float:
+        """That is passed with this small probability."""
+        mean = self.shift + np.sum(self.counts * self.values)
+        deviation = np.sqrt(2 * np.sum(self.counts * self.values**2))
+
+        def miss(sigmas: float) -> float:
+            return np.log(max(self.tail(mean + sigmas * deviation), 1e-300) / tail)
+
+        return float(mean + deviation * scipy.optimize.brentq(miss, 0, 12, xtol=1e-3))
+
+
+def _grouped(eigenvalues: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The largest as they are, and the rest in groups that keep their second and third powers."""
+    groups = []
+    for sign in (1, -1):
+        own = (
+            sign
+            * np.sort((sign * eigenvalues)[sign * eigenvalues > 1e-9 * np.abs(eigenvalues).max()])[
+                ::-1
+            ]
+        )
+        groups += [*own[:_KEPT, None], *np.array_split(own[_KEPT:], _GROUPS)]
+    second, third = np.array([(np.sum(g**2), np.sum(g**3)) for g in groups if len(g)]).T
+    return third / second, (second / third) ** 2 * second
 
 
 def _spectrum(

@@ -12,13 +12,17 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy.sparse as sparse
 
+from ptacancel.analysis.correlation.chi_squared import economical
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 
 REFERENCE_LOG10_AMPLITUDE = -15.0
 UNIT = 10 ** (2 * REFERENCE_LOG10_AMPLITUDE)  # of A^2; keeps products of matrices in range
+# Five pulsars leave many more gaps for an error to hide in than a whole array does.
+_MARGIN_OF_FIVE = 10.0
 
 
 def templates(array: ReducedArray, background: Spectrum) -> list[np.ndarray]:
@@ -42,7 +46,7 @@ class PulsarChannels:
     def lost(self) -> np.ndarray:
         """F^T W, with a row for each coefficient."""
         overlaps = self.array.canceller.overlaps(self.columns).transpose(2, 0, 1)
-        return overlaps.reshape(len(overlaps) * len(self.columns), -1)
+        return overlaps.reshape(len(overlaps) * len(self.columns), overlaps.shape[2])
 
     def covariance(self, modes: Sequence[np.ndarray], variances: np.ndarray) -> np.ndarray:
         """What noise in each pulsar's `modes` adds to the coefficients'. It may be negative."""
@@ -51,8 +55,25 @@ class PulsarChannels:
         crossed = (weighted.mT @ spilled.mT).swapaxes(0, 1).reshape(self.lost.shape)
         pooled = np.tensordot(spilled * variances[:, None], spilled, ((0, 2), (0, 2)))
         half = self.lost @ pooled / 2 - crossed
-        shared = np.hstack([half, self.lost]) @ np.hstack([self.lost, half]).T
+        shared = _symmetrised(half, self.lost)
         return _with_own_blocks(shared, own.mT @ weighted)
+
+    def signal_covariance(self, response: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+        """Z G Z for a correlation G between pulsars, from Z = D - L L^T with D block-diagonal."""
+        own = np.array([part.T @ part for part in self.columns])
+        count, terms, _ = own.shape
+        mixed = correlation @ self.lost.reshape(terms, count, self.lost.shape[1])
+        crossed = (own @ mixed.swapaxes(0, 1)).swapaxes(0, 1).reshape(self.lost.shape)
+        half = self.lost @ (self.lost.T @ mixed.reshape(self.lost.shape)) / 2 - crossed
+        rows = own.swapaxes(0, 1).reshape(terms * count, terms)
+        covariance = rows @ rows.T
+        covariance.reshape(terms, count, terms, count)[:] *= correlation[:, None]
+        covariance += _symmetrised(half, self.lost)
+        return covariance
+
+
+def _symmetrised(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return economical(np.hstack([one, other])) @ economical(np.hstack([other, one])).T
 
 
 def _with_own_blocks(matrix: np.ndarray, blocks: np.ndarray) -> np.ndarray:
@@ -88,6 +109,14 @@ class GeneratorChannels:
                 covariance[:, a, :, b] += one.T * weights @ other
         return covariance.reshape(terms * count, -1)
 
+    def signal_covariance(self, response: np.ndarray, correlation: np.ndarray) -> np.ndarray:
+        """R G R^T, for a response R that links each combination to its own pulsars alone."""
+        linked = sparse.csr_array(economical(response))
+        mixed = economical(response).reshape(-1, len(correlation)) @ correlation.astype(
+            linked.dtype
+        )
+        return linked @ np.ascontiguousarray(mixed.reshape(response.shape).T)
+
 
 @dataclass(frozen=True)
 class SignalCovariance:
@@ -97,7 +126,7 @@ class SignalCovariance:
     slope: np.ndarray
 
     def at(self, amp2: float) -> np.ndarray:
-        return self.quiet + amp2 / UNIT * self.slope
+        return self.quiet + float(amp2 / UNIT) * self.slope
 
 
 @dataclass(frozen=True)
@@ -126,9 +155,8 @@ class Coefficients:
         for combination in weights.T:
             members = np.flatnonzero(combination).tolist()
             weighted = [combination[index] * columns[index] for index in members]
-            filters.append(
-                dict(zip(members, array.subset(members).canceller(weighted), strict=True))
-            )
+            cancelled = array.subset(members).canceller_with(_MARGIN_OF_FIVE)(weighted)
+            filters.append(dict(zip(members, cancelled, strict=True)))
         response = np.zeros((terms, count, terms, len(array)))
         for channel, group in enumerate(filters):
             for pulsar, own in group.items():
@@ -157,6 +185,10 @@ class Coefficients:
 
     def signal(self, assumed_amp2: float) -> SignalCovariance:
         """`assumed_amp2` is the common power that the noise model already holds."""
-        mixed = self._response_times(np.linalg.cholesky(hellings_downs(self.directions)))
-        quiet = self.null - assumed_amp2 / UNIT * (self.response @ self.response.T)
-        return SignalCovariance(quiet, mixed @ mixed.T)
+        own, correlated = (
+            self.channels.signal_covariance(self.response, correlation)
+            for correlation in (np.eye(len(self.directions)), hellings_downs(self.directions))
+        )
+        return SignalCovariance(
+            economical(self.null - assumed_amp2 / UNIT * own), economical(correlated)
+        )

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptacancel.analysis.correlation.binned import Binned, binned_correlations
-from ptacancel.analysis.correlation.chi_squared import factor_of
+from ptacancel.analysis.correlation.chi_squared import Distribution, economical, factor_of
 from ptacancel.analysis.correlation.coefficients import Coefficients
 from ptacancel.analysis.correlation.nulls import Channels
 from ptacancel.analysis.correlation.pairs import PairCorrelations
 from ptacancel.analysis.correlation.quadratic import Estimate, Form, Quadratic
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.analysis.excess import Excess
-from ptacancel.analysis.significance import Robust, gaussian_sigma
+from ptacancel.analysis.significance import THRESHOLD, Robust, gaussian_sigma
 from ptacancel.core.statistics import Family, Statistic
 from ptacancel.noise.model import Spectrum
 
@@ -29,6 +29,10 @@ class Measured(Estimate):
     # The same two errors with the excess noise in them.
     robust_sigma: float
     robust_sigma_with_signal: float
+    threshold_snr: float  # the least that would be detected
+    # The mean S/N, and its deviation, for a background of the standard statistic's amplitude.
+    expected_snr: float | None
+    expected_snr_std: float | None
 
     @property
     def amplitude(self) -> float | None:
@@ -74,24 +78,31 @@ def measure(
     quadratics = {s: each for s in statistics if (each := weighting.quadratic(s)).sigma > 0}
     if not quadratics:
         return Measurement({}, {}, None)
-    plain = _p_values(quadratics, coefficients.null)
-    wider = widened_null(coefficients, excess)
-    widened = _p_values(quadratics, wider)
+    null, wider = economical(coefficients.null), economical(widened_null(coefficients, excess))
+    plain = _distributions(quadratics, null)
+    widened = _distributions(quadratics, wider)
     signal = coefficients.signal(background.amp2)
     bands = list(np.eye(weighting.n_frequencies)) if of_pulsars else []
+    standard = (pairs.fit(["hellings_downs"]) or {}).get("hellings_downs")
+    claimed = standard.amp2 if standard and standard.amp2 > 0 else None
     measured = {}
     for statistic, each in quadratics.items():
         with_signal = signal.at(max(each.amp2, background.amp2))
+        p_value = plain[statistic].tail(each.amp2)
+        by_frequency = (weighting.quadratic(statistic, band) for band in bands)
         spread = each.sigma_under(with_signal)
         measured[statistic] = Measured(
             each.amp2,
             each.sigma,
             spread,
-            plain[statistic],
-            tuple(weighting.quadratic(statistic, band).estimate for band in bands),
-            Robust(max(plain[statistic], widened[statistic]), excess.carriers),
+            p_value,
+            tuple(Estimate(q.amp2, q.sigma_under(null)) for q in by_frequency),
+            Robust(max(p_value, widened[statistic].tail(each.amp2)), excess.carriers),
             max(each.sigma, each.sigma_under(wider)),
-            max(spread, each.sigma_under(with_signal + wider - coefficients.null)),
+            max(spread, each.sigma_under(with_signal + (wider - null))),
+            max(found[statistic].level(THRESHOLD) for found in (plain, widened)) / each.sigma,
+            claimed and claimed / each.sigma,
+            claimed and each.sigma_under(signal.at(claimed)) / each.sigma,
         )
     binned = None
     if of_pulsars:
@@ -106,8 +117,8 @@ def widened_null(coefficients: Coefficients, excess: Excess) -> np.ndarray:
     return coefficients.null + coefficients.channels.covariance(excess.modes, excess.variances - 1)
 
 
-def _p_values(
+def _distributions(
     quadratics: Mapping[Statistic, Quadratic], covariance: np.ndarray
-) -> dict[Statistic, float]:
+) -> dict[Statistic, Distribution]:
     factor = factor_of(covariance)
-    return {s: each.p_values(factor, [each.amp2])[0] for s, each in quadratics.items()}
+    return {statistic: each.distribution(factor) for statistic, each in quadratics.items()}

@@ -4,7 +4,7 @@ Cancelling correlates the pulsars, so shifting or scrambling them as they are wo
 more than the signal. The cancelled dimensions are first refilled with model noise. Under the
 null the pulsars are then independent and white again, so rotating or exchanging their whitened
 Fourier coefficients leaves the distribution unchanged. Each draw is cancelled afresh, and
-the statistic stays fixed.
+the statistic stays fixed. A bounded statistic's draws get fresh errors at the bounds.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -48,15 +48,12 @@ class NullSampler:
         self._array, self._statistics, self._seed = array, statistics, seed
         rng = np.random.default_rng([seed, len(NULLS)])
         noise = [part[:, 0] for part in array.white_noise(rng, 1)]
-        excess = array.canceller([y - n for y, n in zip(array.data, noise, strict=True)])
-        self._starts = {
-            True: [n + e for n, e in zip(noise, excess, strict=True)],
-            False: array.data,
-        }
         # The orthonormal basis nearest to each pulsar's sinusoids. The mixtures of them that a
         # short pulsar does not measure, which only rounding defines, are padded with noise.
         self._bases = [polar_factor(unit_columns(part), _UNMEASURED) for part in columns]
         spare = rng.normal(size=(len(columns), columns[0].shape[1]))
+        self._treated = {statistic: array.for_family(statistic.family) for statistic in statistics}
+        self._starts = {a.treatment: _refilled(a, noise, rng) for a in self._treated.values()}
         self._padding = [z - b.T @ (b @ z) for b, z in zip(self._bases, spare, strict=True)]
 
     def __call__(self, group: Sequence[Batch]) -> list[dict[Statistic, np.ndarray]]:
@@ -70,13 +67,18 @@ class NullSampler:
             data = dict.fromkeys(self._starts, noise)
         else:
             data = {
-                cancels: self._shuffled(batch, self._starts[cancels], np.random.default_rng(seed))
-                for cancels in {statistic.cancels for statistic in self._statistics}
+                treatment: self._shuffled(batch, start, np.random.default_rng(seed))
+                for treatment, start in self._starts.items()
             }
-        return {
-            statistic: form(channels(data[statistic.cancels]))
-            for statistic, (channels, form) in self._statistics.items()
-        }
+        found = {}
+        for statistic, (channels, form) in self._statistics.items():
+            array = self._treated[statistic]
+            drawn = data[array.treatment]
+            if array.treatment.is_bounded:
+                errors = array.common_errors(np.random.default_rng([*seed, 1]), batch.size)
+                drawn = [y + error for y, error in zip(drawn, errors, strict=True)]
+            found[statistic] = form(channels(drawn))
+        return found
 
     def _shuffled(
         self, batch: Batch, start: Sequence[np.ndarray], rng: np.random.Generator
@@ -89,6 +91,17 @@ class NullSampler:
             moved = white[rng.permuted(np.tile(np.arange(len(white)), (batch.size, 1)), axis=1)]
         changes = zip(start, self._bases, (moved - white).transpose(1, 2, 0), strict=True)
         return [y[:, None] + basis @ change for y, basis, change in changes]
+
+
+def _refilled(
+    array: ReducedArray, noise: Sequence[np.ndarray], rng: np.random.Generator
+) -> list[np.ndarray]:
+    """A draw of the pulsars' own noise, given the data."""
+    model = list(noise)
+    if array.treatment.is_bounded:
+        model = [n + e[:, 0] for n, e in zip(noise, array.common_errors(rng, 1), strict=True)]
+    left = array.canceller([y - drawn for y, drawn in zip(array.data, model, strict=True)])
+    return [n + each for n, each in zip(noise, left, strict=True)]
 
 
 def empirical_p_value(draws: np.ndarray, observed: float) -> float:

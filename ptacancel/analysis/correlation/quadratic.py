@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from ptacancel.analysis.correlation.chi_squared import tails
+from ptacancel.analysis.correlation.chi_squared import Distribution
 from ptacancel.analysis.correlation.coefficients import UNIT, Coefficients
 
 
@@ -46,21 +47,27 @@ class Quadratic:
         response = float(np.sum(weights * coefficients.cross_blocks))
         self.form = Form(weights, offset, UNIT / response if response > 0 else np.nan)
         self.amp2 = float(self.form(coefficients.values[..., None])[0])
-        self.sigma = self.sigma_under(coefficients.null)  # with no correlation present
+
+    @cached_property
+    def sigma(self) -> float:
+        """With no correlation present."""
+        return self.sigma_under(self.coefficients.null)
 
     @property
     def estimate(self) -> Estimate:
         return Estimate(self.amp2, self.sigma)
 
+    def distribution(self, factor: np.ndarray) -> Distribution:
+        """Of `amp2`, for Gaussian coefficients with the covariance `factor` times its transpose."""
+        weights, scale = self._unit_weights(factor.dtype)
+        weighted = weights @ factor.reshape(*self.coefficients.values.shape, -1)
+        plain = Distribution.of_form(factor, weighted.reshape(factor.shape))
+        shift = scale * plain.shift - self.form.scale * self.form.offset
+        return Distribution(scale * plain.values, plain.counts, shift)
+
     def p_values(self, factor: np.ndarray, estimates: Sequence[float]) -> list[float]:
-        """For Gaussian coefficients with the covariance `factor` times its transpose."""
-        shape = (*self.coefficients.values.shape, -1)
-
-        def weighted(vectors: np.ndarray) -> np.ndarray:
-            return (self.form.weights @ vectors.reshape(shape)).reshape(vectors.shape)
-
-        levels = np.array(estimates) / self.form.scale + self.form.offset
-        return tails(factor, weighted, levels)
+        distribution = self.distribution(factor)
+        return [distribution.tail(amp2) for amp2 in estimates]
 
     def sigma_under(self, covariance: np.ndarray) -> float:
         """The deviation of `amp2` if the coefficients have this covariance."""
@@ -68,6 +75,15 @@ class Quadratic:
         used = np.flatnonzero(self.form.weights.any(axis=(1, 2)))
         first, last = (used[0], used[-1] + 1) if len(used) else (0, terms)
         block = covariance[first * channels : last * channels, first * channels : last * channels]
-        product = self.form.weights[first:last] @ block.reshape(last - first, channels, -1)
+        weights, scale = self._unit_weights(covariance.dtype)
+        product = weights[first:last] @ block.reshape(last - first, channels, -1)
         product = product.reshape(block.shape)
-        return self.form.scale * max(2 * float(np.einsum("ij,ji->", product, product)), 0) ** 0.5
+        # Block by block, the transpose stays in the processor's cache.
+        blocks = product.reshape(last - first, channels, last - first, channels)
+        traces = (np.einsum("ilj,lji->l", blocks[k], blocks[:, :, k]) for k in range(len(blocks)))
+        return scale * max(2 * sum(float(each.sum(dtype=float)) for each in traces), 0) ** 0.5
+
+    def _unit_weights(self, precision: np.dtype) -> tuple[np.ndarray, float]:
+        """The weights with their largest one, and the scale that goes with them."""
+        largest = float(np.abs(self.form.weights).max()) or 1.0
+        return (self.form.weights / largest).astype(precision), self.form.scale * largest

@@ -9,7 +9,8 @@ import scipy.sparse.linalg
 
 from ptacancel.analysis.combinations import pulsar_quality
 from ptacancel.analysis.correlation.coefficients import Coefficients, templates
-from ptacancel.analysis.correlation.quadratic import Quadratic
+from ptacancel.analysis.correlation.quadratic import Estimate, Quadratic
+from ptacancel.analysis.correlation.robustness import optimal_estimate
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.statistics import Family, Statistic
 from ptacancel.kernel.bases import circular_basis
@@ -69,19 +70,27 @@ class Weighting:
 class Correlator:
     """`array` must hold the background's own power in its noise."""
 
-    def __init__(self, array: ReducedArray, background: Spectrum) -> None:
+    def __init__(
+        self, array: ReducedArray, background: Spectrum, columns: list[np.ndarray] | None = None
+    ) -> None:
         self.array = array
-        self.columns = templates(array, background)
+        self.columns = columns or templates(array, background)
         self._families: dict[Family, Weighting] = {}
 
     def quadratic(self, statistic: Statistic) -> Quadratic:
         return self.weighting(statistic.family).quadratic(statistic)
 
+    def estimate(self, statistic: Statistic) -> Estimate:
+        """Far quicker than `quadratic`, where the weights are the plain ones."""
+        if statistic.blinded or statistic.family is Family.PAIRS:
+            return self.quadratic(statistic).estimate
+        return optimal_estimate(self.array.for_family(statistic.family), self.columns)
+
     def weighting(self, family: Family) -> Weighting:
         if family not in self._families and family is Family.PAIRS:
             self._families[family] = self._paper_pairs()
         elif family not in self._families:
-            array = self.array.uncancelled() if family is Family.STANDARD else self.array
+            array = self.array.for_family(family)
             self._families[family] = Weighting(Coefficients.of_pulsars(array, self.columns))
         return self._families[family]
 

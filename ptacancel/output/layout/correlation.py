@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 from astropy.table import Table, vstack
 
+from ptacancel.analysis.bound_test import TestedBounds
 from ptacancel.analysis.correlation.nulls import empirical_p_value
 from ptacancel.analysis.correlation.quadratic import Estimate
+from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
 from ptacancel.analysis.series import CONVENTION
 from ptacancel.core.constants import DAY
-from ptacancel.core.statistics import STATISTICS, Statistic
+from ptacancel.core.statistics import BOUNDED, STATISTICS, Statistic
 from ptacancel.output.layout.shared import (
     attributes,
     band_summary,
+    bounds_summary,
     render,
     result_of,
     robust_summary,
@@ -23,6 +26,7 @@ from ptacancel.output.plots import correlation as correlation_plots
 from ptacancel.output.plots import series as series_plots
 from ptacancel.output.result import Result, series_table, table
 from ptacancel.output.wording import correlation as words
+from ptacancel.output.wording.bounds import how_wrong
 from ptacancel.results.correlation import CompareResult, XcorrResult
 
 _ESTIMATE = ("amp2", "sigma", "snr")
@@ -56,6 +60,10 @@ def xcorr(found: XcorrResult) -> Result:
         },
         **({"influence": found.influence} if found.influence else {}),
         "verdict": words.verdict(found),
+        "verdict_statistic": found.deciding.name,
+        "robustness": {"breaking_bounds": found.breaking_bounds, "answer": how_wrong(found)}
+        if found.curves
+        else None,
         "caveat": words.NOISE_CAVEAT,
         "cancelled_band": band_summary(found.band),
     }
@@ -73,7 +81,9 @@ def _statistic(found: XcorrResult, statistic: Statistic) -> dict[str, Any]:
         return dict.fromkeys((*_ESTIMATE, "robust_p_value")) | reason
     measured = found.measured[statistic]
     summary = attributes(measured, *_ESTIMATE, *_MEASURED) | robust_summary(measured.robust)
-    summary |= attributes(measured, *_ROBUST)
+    summary |= attributes(measured, *_ROBUST, "threshold_snr", "expected_snr", "expected_snr_std")
+    if statistic == BOUNDED and found.bounds:
+        summary |= bounds_summary(found.bounds) | {"detected": found.is_detected(statistic)}
     if found.nulls:
         summary["nulls"] = {
             kind: {
@@ -106,15 +116,43 @@ def _xcorr_tables(found: XcorrResult) -> Iterator[tuple[str, Table, Any]]:
         nulls = table({"null": kinds, **columns})
         observed = {statistic.name: each.snr for statistic, each in found.measured.items()}
         yield "xcorr_nulls", nulls, partial(correlation_plots.nulls, nulls, observed)
-    if found.snr_without is not None:
-        names, snrs = list(found.names), found.snr_without
+    if found.curves and found.bounds:
+        curves = _robustness_table(found, found.bounds)
+        yield "xcorr_robustness", curves, partial(correlation_plots.robustness, curves)
+    if found.headline in found.snr_without:
+        names, snrs = list(found.names), found.snr_without[found.headline]
         influence = {"pulsar": names, "snr_without": snrs, "influence": headline.snr - snrs}
+        if (bounded := found.snr_without.get(BOUNDED)) is not None:
+            change = found.measured[BOUNDED].snr - bounded
+            influence |= {"bounded_snr_without": bounded, "bounded_influence": change}
         label = "S/N without the pulsar"
         draw = partial(correlation_plots.per_pulsar, names, snrs, label, headline.snr)
         yield "xcorr_influence", table(influence, statistic=found.headline.name), draw
     if draws := found.noise_draws:
         columns = {f"{s.name}_{k}": draws.values(s, k) for s in found.measured for k in _ESTIMATE}
         yield "xcorr_draws", table({"row": draws.rows, **columns}), None
+
+
+def _robustness_table(found: XcorrResult, bounds: TestedBounds) -> Table:
+    rows = [
+        {
+            "curve": kind,
+            "bound": bound,
+            "clock_bound": 0.0 if kind == "ephemeris" else bound,
+            "ephem_bound": 0.0 if kind == "clock" else bound,
+            **attributes(each, *_ESTIMATE),
+            "amplitude": each.amp2**0.5 if each.amp2 > 0 else np.nan,
+            "price": each.sigma / curve[0].sigma,
+        }
+        for kind, curve in found.curves.items()
+        for bound, each in zip(CURVE_BOUNDS.tolist(), curve, strict=True)
+    ]
+    return table(
+        {key: [row[key] for row in rows] for key in rows[0]},
+        dict.fromkeys(("bound", "clock_bound", "ephem_bound"), "s"),
+        threshold_snr=found.measured[BOUNDED].threshold_snr,
+        bounds={error: getattr(bounds.treatment, error) for error in bounds.treatment.errors},
+    )
 
 
 def _binned_table(found: XcorrResult) -> Table:

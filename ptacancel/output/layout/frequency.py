@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from ptacancel.analysis.search import Peak, Search
-from ptacancel.core.statistics import STANDARD
+from ptacancel.core.statistics import BOUNDED, STANDARD
 from ptacancel.output.layout.shared import (
     attributes,
     band_summary,
+    bounds_summary,
     positions,
     render,
     result_of,
@@ -29,6 +30,8 @@ def sensitivity(found: SensitivityResult) -> Result:
     curves = dict(vars(found.curves))
     for kind in ("gwb", "cw"):
         curves[f"{kind}_price"] = curves[f"{kind}_kernel"] / curves[f"{kind}_standard"]
+    for name in ("gwb_bounded", "cw_bounded"):  # the last columns
+        curves[name] = curves.pop(name)
     units = {"freq": "Hz", "clock_breakeven": "s3", "ephemeris_breakeven": "s3"}
     spectrum = table({"freq": found.frequencies, **curves}, units)
     strains = {"cw_standard": found.sky_standard, "cw_kernel": found.sky_kernel}
@@ -37,6 +40,8 @@ def sensitivity(found: SensitivityResult) -> Result:
     summary = {
         "background": _best_point(found.background) | breakeven,
         "single_source": _best_point(found.single_source),
+        "clock_bound": found.bounds.clock,
+        "ephem_bound": found.bounds.ephemeris,
         **attributes(found, "map_freq", "background_in_noise"),
         "cancelled_band": band_summary(found.band),
     }
@@ -56,17 +61,19 @@ def sensitivity(found: SensitivityResult) -> Result:
 
 
 def _best_point(point: BestPoint) -> dict[str, float]:
-    return {**vars(point), "price": point.price}
+    return {**vars(point), "price": point.price, "bounded_price": point.bounded / point.standard}
 
 
 @render.register
 def search(found: SearchResult) -> Result:
     scan, sky = {"freq": found.frequencies}, positions(found.sources)
-    for suffix, each in (("", found.cancelled), ("_standard", found.standard)):
+    searches = {"": found.cancelled, "_standard": found.standard, "_bounded": found.bounded}
+    for suffix, each in searches.items():
         scan |= {f"{n}{suffix}": getattr(each, n) for n in ("two_f", "dof", "coherent_two_f")}
         sky[f"two_f{suffix}"] = each.sky if each.coherent else each.sky * np.nan
     summary = _peaks(found.cancelled) | {
         STANDARD.name: _peaks(found.standard),
+        BOUNDED.name: _peaks(found.bounded) | bounds_summary(found.bounds),
         "cancelled_band": band_summary(found.band),
     }
     tables = {"search_sky": table(sky, _ANGLES), "search": table(scan, {"freq": "Hz"})}

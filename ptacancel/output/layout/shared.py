@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ptacancel.analysis.bound_test import TestedBounds
 from ptacancel.analysis.significance import Robust
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
@@ -61,3 +62,14 @@ def robust_summary(robust: Robust) -> dict[str, Any]:
 def positions(directions: np.ndarray) -> dict[str, np.ndarray]:
     ra, dec = np.degrees(sky_angles(directions))
     return {"ra": ra, "dec": dec}
+
+
+def bounds_summary(bounds: TestedBounds) -> dict[str, Any]:
+    return {
+        "clock_bound": bounds.treatment.clock,
+        "ephem_bound": bounds.treatment.ephemeris,
+        "valid": not bounds.exceeded,
+        "bound_tests": {
+            e: attributes(t, "p_value", "holds", "visible") for e, t in bounds.tests.items()
+        },
+    }

@@ -50,6 +50,12 @@ def forecast(found: ForecastResult) -> Result:
             f"Background S/N: {background.total_snr:.3g} from {len(first)} disjoint pairs, against "
             f"{background.raw_total_snr:.3g} from the raw pairs taken as independent and weak."
         )
+        weak = background.weak_signal_snrs
+        result.lines.append(
+            f"For a weak background: {weak['no_common_noise']:.3g} with no common noise, "
+            f"{weak['bounded']:.3g} with errors at the bounds, {weak['kernel_optimal']:.3g} "
+            "cancelled exactly."
+        )
     return result
 
 

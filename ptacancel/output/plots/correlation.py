@@ -8,6 +8,7 @@ from astropy.table import Table
 from ptacancel.core.sky import hellings_downs_curve
 from ptacancel.core.statistics import Family
 from ptacancel.output.plots.figures import (
+    BLACK,
     BLUE,
     GREEN,
     GREY,
@@ -20,6 +21,11 @@ from ptacancel.output.plots.figures import (
 )
 
 _MARGINS = {"left": 0.8, "right": 0.15, "bottom": 0.5, "top": 0.4, "wspace": 0.25, "hspace": 0.5}
+_KNOWN_ERRORS = {  # ns, in rms after a quadratic
+    "between TT(BIPM) versions": 1,
+    "Jupiter's orbit in DE438": 32,
+    "TT(TAI), DE421": 63,
+}
 
 
 def _power_of_ten(values: Any) -> tuple[float, str]:
@@ -28,7 +34,11 @@ def _power_of_ten(values: Any) -> tuple[float, str]:
 
 
 def angular(bins: Table) -> Any:
-    styles = {Family.STANDARD: ("No cancelling", ORANGE), Family.KERNEL: ("After cancelling", BLUE)}
+    styles = {
+        Family.STANDARD: ("No cancelling", ORANGE),
+        Family.BOUNDED: ("Bounded errors", BLACK),
+        Family.KERNEL: ("After cancelling", BLUE),
+    }
     kinds = {f.value: style for f, style in styles.items() if f.value in bins.colnames}
     figure = new_figure(3.4, margins=_MARGINS)
     angles, amp2 = np.linspace(0, 180, 181), bins.meta["amp2"]
@@ -61,6 +71,49 @@ def by_frequency(estimates: Table) -> Any:
     axes.axhspan(-1, 1, color="0.9", zorder=0)
     axes.set(xlabel="Frequency (nHz)", ylabel="S/N", title="Correlation at each frequency")
     axes.legend(fontsize=8, ncols=3, loc="lower right", bbox_to_anchor=(1, 0.98))
+    return figure
+
+
+def robustness(curves: Table) -> Any:
+    """The ends of each curve, no error and exact cancelling, are the points beside it."""
+    figure = new_figure(5.6, margins=_MARGINS | {"hspace": 0.12, "top": 0.95})
+    panels = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
+    unit, scale = _power_of_ten(np.nan_to_num(curves["amplitude"]))
+    colours = {"clock": BLUE, "ephemeris": GREEN, "both": BLACK}
+    for kind in dict.fromkeys(curves["curve"]):
+        rows = curves[curves["curve"] == kind]
+        bounds = np.log10(NANO * np.asarray(rows["bound"][1:-1]))
+        for axes, values in zip(
+            panels, (rows["snr"], rows["amplitude"] / unit, rows["price"]), strict=True
+        ):
+            axes.plot(bounds, values[1:-1], color=colours[kind], label=kind, lw=1.3)
+            axes.plot([-0.5, 5.5], values[[0, -1]], "o", color=colours[kind], ms=4)
+    top = panels[0]
+    top.axhline(curves.meta["threshold_snr"], color=ORANGE, lw=1, ls="--", label="detection")
+    for error, bound in curves.meta["bounds"].items():
+        if 1e-9 <= bound <= 1e-4:
+            top.axvline(
+                np.log10(NANO * bound), color=colours[error], lw=1, ls=":", label=f"{error} bound"
+            )
+    known = top.secondary_xaxis("top")
+    known.set_xticks(
+        np.log10(list(_KNOWN_ERRORS.values())), _KNOWN_ERRORS, rotation=30, ha="left", size=7
+    )
+    top.legend(fontsize=8, ncols=2)
+    for axes, label in zip(panels, ("S/N", f"A {scale}", "Price"), strict=True):
+        axes.set_ylabel(label)
+    ticks = [
+        "none",
+        "1 ns",
+        "10 ns",
+        "100 ns",
+        "1 \N{MICRO SIGN}s",
+        "10 \N{MICRO SIGN}s",
+        "100 \N{MICRO SIGN}s",
+        "exact",
+    ]
+    panels[-1].set_xticks([-0.5, *range(6), 5.5], ticks)
+    panels[-1].set_xlabel("Error allowed for (rms)")
     return figure
 
 

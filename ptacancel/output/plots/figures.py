@@ -14,9 +14,10 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which survives colour blindness.
 ORANGE, BLUE, GREEN, PINK, GREY = "#D55E00", "#0072B2", "#009E73", "#CC79A7", "#666666"
+BLACK = "#000000"
 STATISTIC_COLOURS = {
     statistic.name: colour
-    for statistic, colour in zip(STATISTICS, cycle((ORANGE, GREEN, BLUE, PINK)))
+    for statistic, colour in zip(STATISTICS, cycle((ORANGE, GREEN, BLUE, PINK, BLACK)))
 }
 SERIES_LABELS = {"clock": "Clock C", "e_x": "e$_x$", "e_y": "e$_y$", "e_z": "e$_z$"}
 NANO = 1e9

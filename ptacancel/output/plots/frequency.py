@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ptacancel.core.statistics import KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD
+from ptacancel.core.statistics import BOUNDED, KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD
 from ptacancel.output.plots.figures import (
+    BLACK,
     BLUE,
     GREEN,
     GREY,
@@ -40,10 +41,14 @@ def sensitivity(curves: Table) -> Any:
     figure = new_figure(6.2, margins=_MARGINS)
     (background, source), (price, level) = figure.subplots(2, 2)
     plain, kernel = (STANDARD.label, ORANGE), (KERNEL_OPTIMAL.label, GREEN)
-    blind = (KERNEL_BLIND.label, BLUE)
-    _curves(background, curves, {"gwb_standard": plain, "gwb_kernel": kernel, "gwb_blind": blind})
+    blind, bounded = (KERNEL_BLIND.label, BLUE), (BOUNDED.label, BLACK)
+    _curves(
+        background,
+        curves,
+        {"gwb_standard": plain, "gwb_kernel": kernel, "gwb_blind": blind, "gwb_bounded": bounded},
+    )
     background.set(title="Background", ylabel="Characteristic strain")
-    _curves(source, curves, {"cw_standard": plain, "cw_kernel": kernel})
+    _curves(source, curves, {"cw_standard": plain, "cw_kernel": kernel, "cw_bounded": bounded})
     source.set(title="Single source, averaged over the sky", ylabel="Characteristic strain")
     _curves(
         price, curves, {"gwb_price": ("background", BLUE), "cw_price": ("single source", GREEN)}
@@ -83,6 +88,7 @@ def search(scan: Table) -> Any:
     }
     for axes, (name, title) in zip(panels, titles.items(), strict=True):
         styles = {f"{name}_standard": ("no cancelling", ORANGE), name: ("cancelled", BLUE)}
+        styles[f"{name}_bounded"] = (BOUNDED.label, BLACK)
         _curves(axes, scan, styles)
         axes.set(title=title, ylabel="2F")
         axes.label_outer()

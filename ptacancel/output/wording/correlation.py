@@ -3,8 +3,9 @@
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.significance import EVIDENCE, THRESHOLD, gaussian_sigma
 from ptacancel.core.errors import counted
-from ptacancel.core.statistics import KERNEL_OPTIMAL, STANDARD
+from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD
 from ptacancel.core.treatment import ERRORS
+from ptacancel.output.wording.bounds import describe_sizes, describe_test, how_wrong
 from ptacancel.output.wording.shared import probabilities, why_not_detected
 from ptacancel.results.correlation import CompareResult, XcorrResult
 
@@ -19,12 +20,13 @@ def _strength(measured: Measured) -> str:
     return f"S/N {measured.snr:.2f}, {probabilities(measured.p_value, measured.robust)}"
 
 
-def _amplitude(measured: Measured, found: XcorrResult) -> str:
+def _amplitude(found: XcorrResult) -> str:
+    measured = found.measured[found.deciding]
     if measured.robust.detected and measured.amplitude:
         error = measured.robust_sigma_with_signal / (2 * measured.amplitude)
         return f"Its amplitude is A = {measured.amplitude:.2g} +/- {error:.1g}."
     plain, robust = (f"{a:.2g}" for a in (measured.upper_limit_95, measured.robust_upper_limit_95))
-    text = f"The 95 % upper limit is A < {plain}"
+    text = f"The 95 % upper limit ({found.deciding.name}) is A < {plain}"
     text += "." if robust == plain else f", or {robust} with the excess noise."
     if found.fit and found.with_red_noise:
         text += (
@@ -58,11 +60,38 @@ def describe_standard(found: XcorrResult) -> str:
     )
 
 
+def _expected(found: XcorrResult) -> str:
+    """What "not significant after cancelling" says about a signal that the standard one saw."""
+    headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
+    if not standard or standard.snr < _HINT or _is_swamped(found) or not headline.expected_snr:
+        return ""
+    return (
+        f" A real background of the standard amplitude would give {found.headline.name} an S/N of "
+        f"{headline.expected_snr:.1f} +/- {headline.expected_snr_std:.1f}."
+    )
+
+
+def _within_bounds(found: XcorrResult) -> str:
+    """It ends with a space, or is empty."""
+    if found.deciding != BOUNDED or found.bounds is None:
+        return ""
+    bounded, sizes = found.measured[BOUNDED], describe_sizes(found.bounds.treatment)
+    strength = f"bounded {_strength(bounded)}"
+    caveat = describe_test(found.bounds)
+    if bounded.robust.detected:
+        return f"A correlated signal survives allowing for {sizes} ({strength}). {caveat} "
+    reason = why_not_detected(bounded.p_value, bounded.robust)
+    return f"Allowing for {sizes}, no correlated signal is detected ({strength}).{reason} {caveat} "
+
+
 def _after_cancelling(found: XcorrResult, errors: str, strength: str) -> str:
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
     if headline.robust.detected:
         return f"A correlated signal survives cancelling {errors} ({strength})."
     reason = why_not_detected(headline.p_value, headline.robust)
+    if found.deciding == BOUNDED and found.is_detected(BOUNDED):
+        expected = _expected(found)
+        return f"It is not significant after cancelling {errors} exactly ({strength}).{expected}"
     if headline.robust.p_value < THRESHOLD:
         return f"No detection is claimed ({strength}).{reason}"
     if standard and standard.robust.detected:
@@ -75,33 +104,38 @@ def _after_cancelling(found: XcorrResult, errors: str, strength: str) -> str:
         )
         return (
             f"The standard statistic's signal ({_strength(standard)}) is not significant after "
-            f"cancelling {errors} ({strength}).{reason} {cause}"
+            f"cancelling {errors} ({strength}).{reason}{_expected(found)} {cause}"
         )
     hint = ", only a hint of one" if gaussian_sigma(headline.robust.p_value) >= _HINT else ""
+    reason += _expected(found)
     return f"There is no significant correlated signal after cancelling{hint} ({strength}).{reason}"
 
 
 def verdict(found: XcorrResult) -> str:
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
     strength = f"{found.headline.name} {_strength(headline)}"
-    if not (found.headline.cancels and found.treatment.errors):
-        start = "There is a" if headline.robust.detected else "There is no significant"
+    if found.deciding == BOUNDED and not found.headline.is_exact:
+        return f"{_within_bounds(found)}Nothing was cancelled exactly. {_amplitude(found)}"
+    if not (found.headline.is_exact and found.treatment.errors):
+        start = "There is a" if found.is_detected(found.headline) else "There is no significant"
         return (
             f"{start} correlated signal ({strength})."
             f"{why_not_detected(headline.p_value, headline.robust)} Nothing was cancelled, so "
             "clock and ephemeris errors are not ruled out."
         )
     errors = f"{' and '.join(found.treatment.errors)} errors"
-    text = _after_cancelling(found, errors, strength)
+    text = _within_bounds(found) + _after_cancelling(found, errors, strength)
+    if found.bounds and found.bounds.exceeded:
+        text += " The errors exceed their bounds, so this rests on exact cancelling."
     if headline.robust.too_few and headline.p_value >= THRESHOLD:
-        text += " These pulsars are too few for even a strong background to reach the threshold."
+        text += " After exact cancelling these pulsars are too few to detect even a strong one."
     if standard and (_is_swamped(found) or standard.amp2 < -EVIDENCE * standard.robust_sigma):
         text += f" The standard S/N of {standard.snr:.1f} points to {errors}."
     for kept in (error for error in ERRORS if error not in found.treatment.errors):
         text += f" {kept.capitalize()} errors were not cancelled, and are not ruled out."
     if found.headline == KERNEL_OPTIMAL:
         text += " With so few pulsars this leans on the noise model."
-    return f"{text} {_amplitude(headline, found)}"
+    return f"{text} {_amplitude(found)}"
 
 
 def describe_common_process(found: XcorrResult) -> str:
@@ -115,8 +149,11 @@ def describe_common_process(found: XcorrResult) -> str:
 
 def describe_cost(found: XcorrResult) -> str:
     ratio = found.accuracy_ratio
+    bounded = ""
+    if BOUNDED in found.prices and found.bounds_hold:
+        bounded = f" The price of bounded is {found.prices[BOUNDED]:.2f}."
     if ratio is None:
-        return "That needs both the standard statistic and a cancelling one."
+        return bounded.strip() or "That needs both the standard statistic and a cancelling one."
     outcome = (
         f"the cancelled estimate is {ratio:.2g} times more accurate than the standard one"
         if ratio > 1
@@ -125,7 +162,7 @@ def describe_cost(found: XcorrResult) -> str:
     return (
         f"The price of {found.headline.name} is {found.prices[found.headline]:.2f}: its error of "
         "A^2 is that many times the standard statistic's. Counting the bias seen in the standard "
-        f"statistic, {outcome}."
+        f"statistic, {outcome}.{bounded}"
     )
 
 
@@ -138,8 +175,10 @@ def describe_correlation(found: XcorrResult) -> list[str]:
         if found.noise_draws:
             snrs = found.noise_draws.values(statistic, "snr")
             line += f"; over noise draws {snrs.mean():.2f} +/- {snrs.std():.2f}"
-        lines.append(line)
-    return [*lines, *([describe_cost(found)] if found.prices else []), verdict(found)]
+        lines.append(line + "; invalid" * (statistic == BOUNDED and not found.bounds_hold))
+    lines += [describe_cost(found)] if found.prices else []
+    lines += [f"How wrong would the references have to be? {how_wrong(found)}"] * bool(found.curves)
+    return [*lines, verdict(found)]
 
 
 def comparison_verdict(found: CompareResult) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from ptacancel.analysis.search import Peak
 from ptacancel.core.sky import sky_angles
+from ptacancel.output.wording.bounds import describe_sizes, describe_test
 from ptacancel.output.wording.shared import probabilities, why_not_detected
 from ptacancel.results.frequency import SearchResult, SensitivityResult
 
@@ -18,7 +19,7 @@ def describe_curves(found: SensitivityResult) -> list[str]:
                     f"; {best.kernel:.2g} after cancelling, {best.price:.2f} times worse in strain "
                     "at that frequency"
                 )
-            lines.append(f"{line}.")
+            lines.append(f"{line}; {best.bounded:.2g} allowing for {describe_sizes(found.bounds)}.")
     clock, ephemeris = 1e9 * found.clock_breakeven_rms, 1e9 * found.ephemeris_breakeven_rms
     if clock > 0:
         lines.append(
@@ -30,7 +31,11 @@ def describe_curves(found: SensitivityResult) -> list[str]:
 
 def describe_search(found: SearchResult) -> list[str]:
     lines = []
-    searches = {"After cancelling": found.cancelled, "With no cancelling": found.standard}
+    searches = {
+        "After cancelling": found.cancelled,
+        "With no cancelling": found.standard,
+        "Bounded": found.bounded,
+    }
     for title, each in searches.items():
         explain = each is found.cancelled
         coherent = _peak(each.coherent, explain) if each.coherent else "too few pulsars."
@@ -40,6 +45,7 @@ def describe_search(found: SearchResult) -> list[str]:
         ]
     return [
         *lines,
+        describe_test(found.bounds),
         "Probabilities include the trials. The robust ones allow for excess noise and leave out "
         "the loudest pulsar.",
     ]

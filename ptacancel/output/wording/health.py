@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ptacancel.core.constants import YEAR
+from ptacancel.output.wording.bounds import how_wrong
 from ptacancel.output.wording.correlation import describe_cost, describe_standard, verdict
 from ptacancel.output.wording.series import describe_common_errors
 from ptacancel.results.health import PulsarHealth, RunResult
@@ -20,10 +21,11 @@ def health_table(pulsars: Sequence[PulsarHealth]) -> list[str]:
 
 
 def answers(found: RunResult) -> dict[str, str]:
-    """By the report's four questions."""
+    """By the report's questions."""
     return {
         "Is there a correlated signal?": describe_standard(found.xcorr),
         "Does it survive cancelling?": verdict(found.xcorr),
         "What did cancelling cost?": describe_cost(found.xcorr),
         "Is there a clock or ephemeris error?": " ".join(describe_common_errors(found.reconstruct)),
+        "How wrong would the references have to be?": how_wrong(found.xcorr),
     }

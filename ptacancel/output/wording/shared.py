@@ -5,7 +5,7 @@ from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import listing
-from ptacancel.core.treatment import LARGEST_ERROR, LARGEST_TONE
+from ptacancel.core.treatment import LARGEST_TONE
 
 
 def probability(p_value: float) -> str:
@@ -50,6 +50,6 @@ def describe_band(band: Band) -> str:
     top = band.highest_cancelled
     return (
         f"The statistics cancel errors with periods of {1 / (top * DAY):.0f} days and longer "
-        f"(below {1e9 * top:.0f} nHz), allowing for {1e6 * LARGEST_ERROR:g} us of slow error and "
-        f"{1e6 * LARGEST_TONE:g} us at any one frequency."
+        f"(below {1e9 * top:.0f} nHz), allowing for errors of "
+        f"{1e6 * LARGEST_TONE:g} us at any one frequency, and more at the lower ones."
     )

@@ -47,13 +47,13 @@ def compare(settings: Settings, workspace: Workspace) -> CompareResult:
             ComparedRun(
                 release.ephemeris,
                 release.timescale,
-                {statistic: correlator.quadratic(statistic).estimate for statistic in statistics},
+                {statistic: correlator.estimate(statistic) for statistic in statistics},
                 dict(zip(series, differences, strict=True)) if runs else {},
             )
         )
         notes += release.notes
         hashes = input_hashes(release.entries, release.noise_files) | hashes
-    made = array_record(first, settings, ("series", "statistics"), notes, grid=grid)
+    made = array_record(first, settings, ("series", "bounds", "statistics"), notes, grid=grid)
     references = {
         "ephem": list(dict.fromkeys(run.ephemeris for run in runs)),
         "clock": list(dict.fromkeys(run.timescale for run in runs)),

@@ -1,14 +1,18 @@
 """The paper's sections III and IV, for an array described in a config."""
 
+import dataclasses
+
 import numpy as np
 
+from ptacancel.array.band import Band
 from ptacancel.core.constants import YEAR
 from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.sky import random_directions, unit_vectors
-from ptacancel.core.statistics import PAPER_PAIRS
-from ptacancel.core.treatment import CANCEL_BOTH, SERIES
+from ptacancel.core.statistics import BOUNDED, PAPER_PAIRS
+from ptacancel.core.treatment import CANCEL_BOTH, SERIES, Treatment
 from ptacancel.kernel.bases import circular_basis
 from ptacancel.kernel.generators import check_sky
+from ptacancel.pipeline.bounds import bounds_for
 from ptacancel.pipeline.forecast_plan import Forecast, PowerLaw
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.settings import Settings, portable
@@ -19,6 +23,7 @@ from ptacancel.theory.array import IdealArray
 from ptacancel.theory.background import (
     MOST_PAIRS_IN_FULL,
     PairForecast,
+    bounded_snr,
     raw_pair_snr,
     weak_signal_snrs,
 )
@@ -37,6 +42,7 @@ def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
     lowest = max(plan.freq_min, 1 / (plan.years * YEAR))
     if lowest >= plan.freq_max:
         raise UsageError("forecast: freq_max must be above freq_min and above 1/span.")
+    bounds = dataclasses.replace(bounds_for(settings, "DE440", "TT(BIPM)"), gamma=plan.gamma)
     weights = circular_basis(directions)
     array = _ideal_array(
         plan, directions, np.geomspace(plan.freq_min, plan.freq_max, _CURVE_POINTS)
@@ -45,13 +51,23 @@ def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
     if len(names) >= (needed := PAPER_PAIRS.fewest_pulsars(len(SERIES))):
         edges = np.geomspace(lowest, plan.freq_max, _INTEGRAL_POINTS + 1)
         binned = _ideal_array(plan, directions, np.sqrt(edges[1:] * edges[:-1]), np.diff(edges))
-        background = _background(binned, weights)
+        background = _background(binned, weights, bounds)
     else:
         notes.warn(
             f"no background forecast: disjoint pairs need {needed} pulsars, not {len(names)}"
         )
     return ForecastResult(
-        record(settings, (), notes, files=[plan.positions], resolved={"forecast": portable(plan)}),
+        record(
+            settings,
+            (),
+            notes,
+            files=[plan.positions],
+            resolved={
+                "forecast": portable(plan),
+                "clock_bound": bounds.clock,
+                "ephem_bound": bounds.ephemeris,
+            },
+        ),
         tuple(names),
         weights.shape[1],
         _amplitude(plan),
@@ -128,7 +144,12 @@ def _curves(array: IdealArray, weights: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def _background(array: IdealArray, weights: np.ndarray) -> BackgroundForecast:
+def _background(array: IdealArray, weights: np.ndarray, bounds: Treatment) -> BackgroundForecast:
+    band, frequencies = Band.covering(0, array.span, 0), array.frequencies
+    sizes = [bounds.clock, *[bounds.ephemeris] * 3]
+    # The paper's spectra are of fractional frequency.
+    spectra = [band.error_spectrum(size, bounds.gamma, frequencies) for size in sizes]
+    allowed = np.transpose(spectra) * (2 * np.pi * frequencies[:, None]) ** 2
     pairs = PairForecast(array, weights)
     printed, alone = raw_pair_snr(array)
     return BackgroundForecast(
@@ -137,7 +158,7 @@ def _background(array: IdealArray, weights: np.ndarray) -> BackgroundForecast:
         pairs.total_snr(),
         alone,
         printed,
-        weak_signal_snrs(array),
+        weak_signal_snrs(array) | {BOUNDED.name: bounded_snr(array, allowed)},
         array.frequencies,
         pairs.filters,
         pairs.covariance() if len(pairs.pairs) <= MOST_PAIRS_IN_FULL else None,

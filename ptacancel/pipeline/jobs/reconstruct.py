@@ -93,7 +93,7 @@ def _test(
     data, agreement = SeriesData.of(array, series, background), Agreement(array, error, background)
     plain, fast = data.significance(), prepared.fast_noise
     robust = dataclasses.replace(
-        agreement.robust(plain), withheld=bool(fast and fast.error != error)
+        agreement.robust(plain.p_value), withheld=bool(fast and fast.error != error)
     )
     planets = _planet_masses(data, agreement, robust) if error == "ephemeris" else None
     return Claim(plain.chi2, plain.dof, robust), planets

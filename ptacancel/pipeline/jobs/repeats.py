@@ -1,23 +1,27 @@
-"""Repeats of the correlation statistics: null draws, noise draws, and pulsars left out."""
+"""Repeats of the correlation statistics: null draws, noise draws, bounds, and pulsars left out."""
 
-import dataclasses
 from collections.abc import Mapping, Sequence
-from functools import partial
 
 import numpy as np
 
+from ptacancel.analysis.correlation.coefficients import templates
 from ptacancel.analysis.correlation.nulls import NULLS, NullSampler, batches
 from ptacancel.analysis.correlation.quadratic import Estimate
+from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS, along_bounds, optimal_estimate
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.errors import Notes
 from ptacancel.core.statistics import Statistic
+from ptacancel.core.treatment import ERRORS, Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.noise_draws import chain_draws
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.correlation import NoiseDraws
+
+LARGE_ARRAY = 80
+_UNIT_BOUND = 1e-6  # s
 
 
 def null_snrs(
@@ -34,23 +38,41 @@ def null_snrs(
 def snr_without_each(
     array: ReducedArray,
     background: Spectrum,
-    statistic: Statistic,
+    statistics: Sequence[Statistic],
     workspace: Workspace,
     notes: Notes,
-) -> np.ndarray | None:
-    if len(array) <= statistic.fewest_pulsars(len(array.treatment.series)):
+) -> dict[Statistic, np.ndarray]:
+    spared = [s for s in statistics if len(array) > s.fewest_pulsars(len(array.treatment.series))]
+    for statistic in (each for each in statistics if each not in spared):
         notes.warn(f"no pulsar can be left out: {statistic.name} needs all {len(array)}")
-        return None
-    # The copy is sent to the workers without the projector that the array has cached.
-    task = partial(_without_each, dataclasses.replace(array), background, statistic)
-    return np.array(workspace.in_groups(task, range(len(array)), "Leaving out"))
+    if not spared:
+        return {}
+    columns = templates(array, background)
+
+    def without(index: int) -> list[float]:
+        rest = np.delete(np.arange(len(array)), index)
+        correlator = Correlator(array.subset(rest), background, [columns[i] for i in rest])
+        return [correlator.estimate(statistic).snr for statistic in spared]
+
+    found = workspace.side_by_side(without, range(len(array)), len(array) > LARGE_ARRAY)
+    return dict(zip(spared, np.transpose(found), strict=True))
 
 
-def _without_each(
-    array: ReducedArray, background: Spectrum, statistic: Statistic, indices: Sequence[int]
-) -> list[float]:
-    others = (array.subset(np.delete(np.arange(len(array)), index)) for index in indices)
-    return [Correlator(rest, background).quadratic(statistic).estimate.snr for rest in others]
+def robustness_curves(
+    array: ReducedArray, columns: Sequence[np.ndarray], workspace: Workspace, large: bool
+) -> dict[str, tuple[Estimate, ...]]:
+    """At each of `CURVE_BOUNDS`: for each treated error with the other left in, and for both."""
+    errors = array.treatment.errors
+    kinds = [*errors, "both"] if len(errors) > 1 else errors
+
+    def curve(kind: str) -> tuple[Estimate, ...]:
+        exact = Treatment.exact(kind)
+        sizes = {error: min(getattr(exact, error), _UNIT_BOUND) for error in ERRORS}
+        unit = Treatment(**sizes, gamma=array.bounds.gamma)
+        finite = along_bounds(array.treated(unit), columns, CURVE_BOUNDS[:-1] / _UNIT_BOUND)
+        return (*finite, optimal_estimate(array.treated(exact), columns))
+
+    return dict(zip(kinds, workspace.side_by_side(curve, kinds, large), strict=True))
 
 
 def noise_draws(

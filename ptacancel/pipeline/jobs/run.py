@@ -3,7 +3,7 @@
 import dataclasses
 
 from ptacancel.core.errors import UsageError
-from ptacancel.pipeline.jobs.check import examine, health
+from ptacancel.pipeline.jobs.check import examine_all, health
 from ptacancel.pipeline.jobs.combine import combine
 from ptacancel.pipeline.jobs.reconstruct import reconstruct
 from ptacancel.pipeline.jobs.sensitivity import sensitivity
@@ -16,7 +16,7 @@ from ptacancel.results.health import RunResult
 
 _NULLS = 1000
 _MOST_PULSARS_TO_LEAVE_OUT = 80
-_GROUPS = ("kernel", "series", "band", "sensitivity", "statistics", "xcorr")
+_GROUPS = ("kernel", "series", "band", "sensitivity", "bounds", "statistics", "xcorr")
 
 
 def run(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> RunResult:
@@ -32,7 +32,7 @@ def run(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> Ru
     combined = combine(*given, with_cleaned=False)  # reconstruct makes the same tables
     parts = combined, reconstruct(*given), sensitivity(*given), xcorr_snr(*given)
     draws = parts[-1].noise_draws
-    examined = workspace.executor.map(examine, prepared.release.recipes, "Checking")
+    examined = examine_all(prepared.release.recipes, workspace)
     pulsars, findings = health(prepared, examined)
     made = array_record(
         prepared,

@@ -1,5 +1,6 @@
 """The search for single sources, with and without cancelling."""
 
+from ptacancel.analysis.bound_test import tested_bounds
 from ptacancel.analysis.search import (
     SKY_POINTS,
     Search,
@@ -24,18 +25,25 @@ def search(prepared: PreparedArray, settings: Settings, workspace: Workspace) ->
     limits = frequency_range(settings, 1 / array.span, 2 / 3 * array.grid.nyquist)
     frequencies = search_frequencies(array.span, *limits)
     array = array.cancelling_up_to(frequencies[-1])
+    bounds = tested_bounds(prepared.array_with_common, prepared.common)
 
     def searched(each: ReducedArray) -> Search:
         withheld = bool(each.treatment.errors and prepared.fast_noise)
+        withheld |= each.treatment.is_bounded and bool(bounds.exceeded)
         found = search_array(each, frequencies, settings.seed)
         return with_robust_peaks(found, each, withheld)
 
+    treated = array, array.uncancelled(), array.treated(array.bounds)
+    cancelled, standard, bounded = workspace.side_by_side(searched, treated)
     return SearchResult(
-        array_record(prepared, settings, ("band",)),
+        array_record(prepared, settings, ("bounds", "band")),
         array.grid,
         array.band,
         array.directions,
         frequencies,
         even_directions(SKY_POINTS),
-        *workspace.side_by_side(searched, (array, array.uncancelled())),
+        cancelled,
+        standard,
+        bounded,
+        bounds,
     )

@@ -53,14 +53,22 @@ def sensitivity(
     map_freq, sources = settings.map_freq or frequencies[cw], even_directions(_SKY_POINTS)
     plain, cancelled = sky_sensitivity(array, map_freq, sources)
     return SensitivityResult(
-        array_record(prepared, settings, ("band", "sensitivity"), notes),
+        array_record(prepared, settings, ("bounds", "band", "sensitivity"), notes),
         array.grid,
         array.band,
+        array.bounds,
         array.directions,
         frequencies,
         curves,
-        background=BestPoint(frequencies[gwb], curves.gwb_standard[gwb], curves.gwb_kernel[gwb]),
-        single_source=BestPoint(frequencies[cw], curves.cw_standard[cw], curves.cw_kernel[cw]),
+        background=BestPoint(
+            frequencies[gwb],
+            curves.gwb_standard[gwb],
+            curves.gwb_kernel[gwb],
+            curves.gwb_bounded[gwb],
+        ),
+        single_source=BestPoint(
+            frequencies[cw], curves.cw_standard[cw], curves.cw_kernel[cw], curves.cw_bounded[cw]
+        ),
         clock_breakeven_rms=np.sqrt(curves.clock_breakeven[gwb] / array.span),
         ephemeris_breakeven_rms=np.sqrt(curves.ephemeris_breakeven[gwb] / array.span),
         background_in_noise=prepared.given_log10_amplitude,

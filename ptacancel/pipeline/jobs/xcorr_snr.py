@@ -2,6 +2,7 @@
 
 import dataclasses
 
+from ptacancel.analysis.bound_test import tested_bounds
 from ptacancel.analysis.correlation.coefficients import templates
 from ptacancel.analysis.correlation.measurement import Measured, Measurement, measure
 from ptacancel.analysis.correlation.nulls import NullSampler
@@ -9,16 +10,20 @@ from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations
 from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.significance import EVIDENCE
 from ptacancel.core.errors import Notes, PtacancelError, listing
-from ptacancel.core.statistics import STATISTICS, Family, Statistic
+from ptacancel.core.statistics import BOUNDED, STATISTICS, Family, Statistic
 from ptacancel.kernel.information import greatest_snr
-from ptacancel.pipeline.jobs.repeats import noise_draws, null_snrs, snr_without_each
+from ptacancel.pipeline.jobs.repeats import (
+    LARGE_ARRAY,
+    noise_draws,
+    null_snrs,
+    robustness_curves,
+    snr_without_each,
+)
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.recording import array_record
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.correlation import Multipoles, XcorrResult
-
-_LARGE_ARRAY = 80
 
 
 def wanted_statistics(
@@ -42,20 +47,20 @@ def wanted_statistics(
     wanted = [statistic for statistic in STATISTICS if statistic not in reasons]
     if not wanted:
         raise PtacancelError(f"{count} pulsars are too few for {listing(asked)}. Add pulsars.")
-    if any(statistic.cancels for statistic in wanted):
+    if any(statistic.is_exact for statistic in wanted):
         prepared.require_sky()
     return wanted, reasons
 
 
 def _qualified(found: Measured, statistic: Statistic, prepared: PreparedArray) -> Measured:
     """With what stands between it and a detection, besides its p-values."""
-    array = prepared.array if statistic.cancels else prepared.array.uncancelled()
+    array = prepared.array if statistic.is_exact else prepared.array.uncancelled()
     terms = 2 * len(prepared.background_shape.frequencies)
     ceiling = greatest_snr(array.directions, array.patterns, terms, statistic.blinded)
     robust = dataclasses.replace(
         found.robust,
         too_few=ceiling < EVIDENCE,
-        withheld=bool(array.treatment.errors and prepared.fast_noise),
+        withheld=bool(statistic.cancels and prepared.treatment.errors and prepared.fast_noise),
     )
     return dataclasses.replace(found, robust=robust)
 
@@ -67,8 +72,8 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
     columns = templates(array, background)
     pairs = PairCorrelations.of(columns, array.data, array.directions)
     families = {f: members for f in Family if (members := [s for s in wanted if s.family is f])}
-    treated = {f: array.uncancelled() if f is Family.STANDARD else array for f in families}
-    large, distinct = len(array) > _LARGE_ARRAY, {each.treatment: each for each in treated.values()}
+    treated = {family: array.for_family(family) for family in families}
+    large, distinct = len(array) > LARGE_ARRAY, {each.treatment: each for each in treated.values()}
     fits = workspace.side_by_side(
         lambda a: Excess.beside(a, background), [*distinct.values()], large
     )
@@ -95,13 +100,22 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         forms = {s: parts[s.family].forms[s] for s in measured}
         sampler = NullSampler(array, columns, forms, settings.seed)
         nulls = null_snrs(sampler, measured, settings.nulls, workspace)
-    without = None
+    without = {}
     if settings.leave_one_out:
-        without = snr_without_each(array, background, headline, workspace, notes)
+        chosen = [s for s in measured if s in (headline, BOUNDED)]
+        without = snr_without_each(array, background, chosen, workspace, notes)
+    bounds, curves = None, {}
+    if BOUNDED in measured:
+        bounds = tested_bounds(array, background)
+        curves = robustness_curves(array, columns, workspace, large)
     draws = noise_draws(prepared, settings, workspace, list(measured), notes)
     return XcorrResult(
         array_record(
-            prepared, settings, ("statistics", "xcorr"), notes, files=draws.files if draws else ()
+            prepared,
+            settings,
+            ("bounds", "statistics", "xcorr"),
+            notes,
+            files=draws.files if draws else (),
         ),
         prepared.treatment,
         array.band,
@@ -117,4 +131,6 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         nulls,
         without,
         draws,
+        bounds,
+        curves,
     )

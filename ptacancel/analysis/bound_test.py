@@ -1,0 +1,52 @@
+"""Whether the data show clock or ephemeris errors above their bounds."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from ptacancel.analysis.agreement import Agreement
+from ptacancel.array.projector import ReducedArray
+from ptacancel.core.treatment import LARGEST_ERROR, Treatment
+from ptacancel.noise.model import Spectrum
+
+# Laxer than a detection: giving up a bound in error costs only sensitivity.
+_DOUBT = 0.01
+
+
+@dataclass(frozen=True)
+class BoundTest:
+    p_value: float  # of errors no larger than the bound
+    visible: float  # s; about the smallest error that would fail the test
+
+    @property
+    def holds(self) -> bool:
+        return self.p_value >= _DOUBT
+
+
+@dataclass(frozen=True)
+class TestedBounds:
+    treatment: Treatment
+    tests: Mapping[str, BoundTest]  # by error
+
+    @property
+    def exceeded(self) -> list[str]:
+        return [error for error, test in self.tests.items() if not test.holds]
+
+
+def tested_bounds(array: ReducedArray, background: Spectrum) -> TestedBounds:
+    """Each is tested with the other error cancelled, if there are pulsars to spare for that.
+
+    `array` must hold the background's own power in its noise.
+    """
+    tests, bounds = {}, array.bounds
+    for error in array.treatment.errors:
+        bound = getattr(bounds, error)
+        if bound > LARGEST_ERROR:
+            tests[error] = BoundTest(1.0, math.inf)
+            continue
+        agreement = Agreement(array, error, background, bounds)
+        p_value, visible = agreement.with_stated_noise()
+        if p_value < _DOUBT and not agreement.too_few:
+            p_value = agreement.robust(p_value, _DOUBT).p_value
+        tests[error] = BoundTest(p_value, math.hypot(bound, visible))
+    return TestedBounds(bounds, tests)
