@@ -13,7 +13,6 @@ noise doubled and whichever pulsar helps most left out.
 
 import dataclasses
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import scipy  # its subpackages load on first use
@@ -23,6 +22,7 @@ from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.reconstruction import background_covariance
 from ptacancel.analysis.significance import THRESHOLD, ChiSquared, Robust
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.sky import hellings_downs
 from ptacancel.core.treatment import CANCEL_NONE, ERRORS, STEEP_INDEX, Treatment
 from ptacancel.noise.model import Spectrum

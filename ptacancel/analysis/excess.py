@@ -10,12 +10,12 @@ treated cannot raise it.
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ptacancel.array.cancelling import Canceller
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 

@@ -2,12 +2,12 @@
 
 import copy
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 
 from ptacancel.array.band import Band
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.treatment import Treatment
 
 _ROUNDING = 1e-14

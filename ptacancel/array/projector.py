@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ptacancel.array.band import Band
 from ptacancel.array.cancelling import Canceller
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import column_space
 from ptacancel.core.statistics import Family
 from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, LARGEST_ERROR, Treatment

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY, DISPERSION_CONSTANT, REFERENCE_FREQUENCY
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.fourier import sinusoids
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import marginalise, model_space, polar_factor, triangle
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.treatment import LARGEST_ERROR, STEEP_INDEX

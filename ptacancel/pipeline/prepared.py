@@ -1,9 +1,10 @@
 """The prepared array, which every analysis starts from and none can change."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from ptacancel.analysis.correlation.amplitude import AmplitudeFit, fit_common_amplitude
 from ptacancel.analysis.excess import Excess
@@ -14,11 +15,12 @@ from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY, MAX_MATRIX_BYTES
-from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.errors import PtacancelError
 from ptacancel.core.treatment import CANCEL_BOTH, SERIES, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
 from ptacancel.pipeline.bounds import bounds_for
+from ptacancel.pipeline.misfit import pulsar_misfit
 from ptacancel.pipeline.recipes import Findings, Reducer
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
@@ -37,6 +39,7 @@ class PreparedArray:
     bounds: Treatment
     background_shape: Spectrum  # its amplitude means nothing
     given_log10_amplitude: float | None
+    side_by_side: Callable[..., list[Any]]  # the workspace's
 
     @property
     def grid(self) -> Grid:
@@ -50,9 +53,13 @@ class PreparedArray:
         check_sky(self.release.names, self.release.directions, self.treatment, spare)
 
     def folded(self, common: Spectrum | None) -> ReducedArray:
-        return ReducedArray.fold(
-            self.pulsars, self.grid, self.release.span, self.treatment, common, self.bounds
-        )
+        def fold(pulsar: ReducedPulsar) -> ReducedPulsar:
+            folded = pulsar.folded([common] if common else [])
+            _ = folded.modes, folded.band_gram  # kept, and found here while the cores are free
+            return folded
+
+        pulsars = tuple(self.side_by_side(fold, self.pulsars))
+        return ReducedArray(pulsars, self.grid, self.release.span, self.treatment, self.bounds)
 
     def _background(self, log10_amplitude: float) -> Spectrum:
         terms = 2 * len(self.background_shape.frequencies) * len(self.pulsars)
@@ -116,43 +123,11 @@ class PreparedArray:
     def findings(self) -> Mapping[str, Findings]:
         """By pulsar: what preparing it turned up, and whether its noise model fits."""
         parts = zip(self.release.names, self.pulsar_findings, self.health, strict=True)
+        context = self.fast_noise, len(self.pulsars)
         return {
-            name: Findings(own.notes + Notes(warnings=self._misfit(health)), own.clipped)
+            name: Findings(own.notes + pulsar_misfit(health, *context), own.clipped)
             for name, own, health in parts
         }
-
-    def _misfit(self, health: Health) -> list[str]:
-        if not health.is_wrong:
-            return []
-        toas, smooth = health.toas.ratio, health.smooth.ratio
-        finding = f"whitened chi-squared is {toas:.2f} per degree of freedom"
-        if not health.toas.is_wrong:
-            finding += f" over its TOAs but {smooth:.2f} in its smooth dimensions"
-        cause = "so its noise model is wrong; see 'ptacancel check' and 'ptacancel fit-noise'"
-        if health.toas.is_too_high or not health.toas.is_wrong:
-            if self.fast_noise:
-                cause = "which the fast common noise may explain"
-            elif len(self.pulsars) <= len(SERIES):
-                cause = (
-                    "from its own noise or from clock and ephemeris errors; telling which takes "
-                    f"{len(SERIES) + 1} pulsars"
-                )
-        return [f"{finding}, {cause}"]
-
-    @property
-    def notes(self) -> Notes:
-        """What concerns the array as a whole."""
-        notes, band = Notes(), self.reducer.band
-        if self.fast_noise:
-            days = 1 / (band.top * DAY)
-            notes.warn(
-                f"the pulsars share noise with periods under {days:.0f} days, in the pattern of "
-                f"{'a' if self.fast_noise.error == 'clock' else 'an'} {self.fast_noise.error} "
-                f"error ({self.fast_noise.score:.0f} sigma). It is too fast to be cancelled, so "
-                f"detections that it could cause are withheld. --grid-step {days / 6:.0f} widens "
-                f"the band to periods of {days / 3:.0f} days"
-            )
-        return notes
 
 
 def prepare(
@@ -170,6 +145,7 @@ def prepare(
         bounds_for(settings, release.ephemeris, release.timescale),
         Spectrum.over(release.span, settings.gw_freqs, 0, settings.gw_gamma),
         settings.gw_log10_amp,
+        workspace.side_by_side,
     )
 
 

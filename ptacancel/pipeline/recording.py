@@ -9,6 +9,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
 from ptacancel.core.version import __version__
+from ptacancel.pipeline.misfit import array_misfit
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.recipes import Findings
 from ptacancel.pipeline.release import Release, hashed
@@ -66,7 +67,7 @@ def array_record(
     files: Iterable[Path | None] = (),
 ) -> Record:
     """For a job on a prepared array. `grid` and `findings` replace the array's own."""
-    shared = prepared.notes
+    shared = array_misfit(prepared.fast_noise, prepared.reducer.band)
     if settings.resampler == "direct" and {"band", "xcorr"} & set(groups):
         shared.adapt(
             "--resampler direct serves combine and reconstruct; the rest use least squares"

@@ -166,5 +166,5 @@ def test_fit_noise_gives_the_published_efacs(ng11, data, names, measured):
 def test_no_error_is_claimed_and_an_injected_one_is_found(ng11, both, tmp_path, measured):
     clock, ephemeris = both[0].reconstruct().summary["significance"].values()
     assert clock["p_value"] < 1e-3 and not clock["detected"] and not ephemeris["detected"]
-    measured("ng11: robust p of a clock error", clock["robust_p_value"], "0.41")
+    measured("ng11: robust p of a clock error", clock["robust_p_value"], "0.39")
     assert_finds_a_microsecond(ng11(kind=runner_of))

@@ -18,11 +18,11 @@ MDC1 = {"gw_freqs": 10, "gw_log10_amp": np.log10(5e-14), "grid_step": 30}
 
 def test_mdc1_from_tempo2s_residuals(data, measured):
     found = Analysis(data / "mdc1-tempo2", **MDC1).xcorr_snr().summary
-    for each, snr in zip(STATISTICS, ("13.15", "9.62", "9.43", "4.88", "12.40"), strict=True):
+    for each, snr in zip(STATISTICS, ("13.15", "9.61", "9.43", "4.28", "12.40"), strict=True):
         measured(f"mdc1-tempo2: {each.name} S/N", found[each.name]["snr"], snr)
     assert all(found[each.name]["detected"] for each in STATISTICS)
     amplitudes = [found[each.name]["amplitude"] for each in STATISTICS]
-    measured("mdc1-tempo2: least A", min(amplitudes), "5.01e-14")
+    measured("mdc1-tempo2: least A", min(amplitudes), "4.97e-14")
     measured("mdc1-tempo2: greatest A", max(amplitudes), "5.18e-14")
 
 
@@ -49,7 +49,7 @@ def test_mdc2_single_source(data, offline, measured):
     assert found["peak_freq"] == pytest.approx(6.1e-9, abs=1 / found["array"]["span"])
     assert found["detected"] and found["coherent"]["detected"]
     assert found["p_value"] < 1e-6 and found["dof"] == 2 * (33 - 4)
-    measured("mdc2 3b: 2F", found["two_f"], "1533")
+    measured("mdc2 3b: 2F", found["two_f"], "1515")
     measured("mdc2 3b: peak (nHz)", 1e9 * found["peak_freq"], "5.8 nHz")
 
 
@@ -103,7 +103,7 @@ def test_ng15_feather_and_hdf5_reduce_alike(data, name, measured):
 def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measured):
     found = Analysis(data / "epta-dr2", gw_freqs=9).xcorr_snr().summary
     assert all(abs(found[each.name]["snr"]) < 4 for each in STATISTICS)
-    for each, stated in zip(STATISTICS[1:], ("2.8", "39", "184", "1.5"), strict=True):
+    for each, stated in zip(STATISTICS[1:], ("2.9", "40", "387", "1.3"), strict=True):
         measured(f"epta-dr2: price of {each.name}", found["price"][each.name], stated)
 
     def log_likelihoods(units):

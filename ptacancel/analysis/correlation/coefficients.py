@@ -9,13 +9,13 @@ import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sparse
 
 from ptacancel.analysis.correlation.chi_squared import economical
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 

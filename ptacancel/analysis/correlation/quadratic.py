@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ptacancel.analysis.correlation.chi_squared import Distribution
 from ptacancel.analysis.correlation.coefficients import UNIT, Coefficients
+from ptacancel.core.lazy import cached_property
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """The statistics, each as a choice of weights on a set of coefficients."""
 
-from functools import cached_property
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sparse
@@ -12,6 +10,7 @@ from ptacancel.analysis.correlation.coefficients import Coefficients, templates
 from ptacancel.analysis.correlation.quadratic import Estimate, Quadratic
 from ptacancel.analysis.correlation.robustness import optimal_estimate
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.statistics import Family, Statistic
 from ptacancel.kernel.bases import circular_basis
 from ptacancel.kernel.generators import disjoint_pairs

@@ -55,7 +55,7 @@ def how_wrong(found: XcorrResult) -> str:
         )
     sizes = [f"{duration(bound)} {_KINDS[kind]}" for kind, bound in breaking.items() if bound]
     if not sizes:
-        return f"No error of any size takes the optimal S/N below the threshold of {threshold:.1f}. {known}"
+        return f"No error takes the optimal S/N below the threshold of {threshold:.1f}. {known}"
     safe = [kind for kind, bound in breaking.items() if bound is None and kind != "both"]
     rest = f" No {' or '.join(safe)} error does so alone." if safe else ""
     return (

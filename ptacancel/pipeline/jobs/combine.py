@@ -35,8 +35,10 @@ def combine(
         pulsars = resampled(prepared, grid, workspace)
         found = [direct_combination(pulsars, grid, w, full) for w in weights]
     else:
-        choices = settings.smoothing, full, prepared.excess.factors
-        found = [least_squares_combination(prepared.array, w, *choices) for w in weights]
+        array, choices = prepared.array, (settings.smoothing, full, prepared.excess.factors)
+        found = workspace.side_by_side(
+            lambda w: least_squares_combination(array, w, *choices), list(weights)
+        )
     named = {f"I_{index}": combination for index, combination in enumerate(found, 1)}
     _warn_of_swamped(named, weights, prepared, notes)
     leakage = _judge(named, prepared, direct, notes)

@@ -59,7 +59,7 @@ def snr_without_each(
 
 
 def robustness_curves(
-    array: ReducedArray, columns: Sequence[np.ndarray], workspace: Workspace, large: bool
+    array: ReducedArray, columns: Sequence[np.ndarray], workspace: Workspace
 ) -> dict[str, tuple[Estimate, ...]]:
     """At each of `CURVE_BOUNDS`: for each treated error with the other left in, and for both."""
     errors = array.treatment.errors
@@ -72,7 +72,7 @@ def robustness_curves(
         finite = along_bounds(array.treated(unit), columns, CURVE_BOUNDS[:-1] / _UNIT_BOUND)
         return (*finite, optimal_estimate(array.treated(exact), columns))
 
-    return dict(zip(kinds, workspace.side_by_side(curve, kinds, large), strict=True))
+    return dict(zip(kinds, workspace.side_by_side(curve, kinds), strict=True))
 
 
 def noise_draws(

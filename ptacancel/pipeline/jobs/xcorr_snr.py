@@ -74,9 +74,7 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
     families = {f: members for f in Family if (members := [s for s in wanted if s.family is f])}
     treated = {family: array.for_family(family) for family in families}
     large, distinct = len(array) > LARGE_ARRAY, {each.treatment: each for each in treated.values()}
-    fits = workspace.side_by_side(
-        lambda a: Excess.beside(a, background), [*distinct.values()], large
-    )
+    fits = workspace.side_by_side(lambda a: Excess.beside(a, background), [*distinct.values()])
     excess = dict(zip(distinct, fits, strict=True))
 
     def task(family: Family) -> Measurement:
@@ -107,7 +105,7 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
     bounds, curves = None, {}
     if BOUNDED in measured:
         bounds = tested_bounds(array, background)
-        curves = robustness_curves(array, columns, workspace, large)
+        curves = robustness_curves(array, columns, workspace)
     draws = noise_draws(prepared, settings, workspace, list(measured), notes)
     return XcorrResult(
         array_record(

@@ -1,0 +1,39 @@
+"""Warnings for data that the noise model does not fit, each with its cause."""
+
+from ptacancel.analysis.fast_noise import FastNoise
+from ptacancel.analysis.health import Health
+from ptacancel.array.band import Band
+from ptacancel.core.constants import DAY
+from ptacancel.core.errors import Notes
+from ptacancel.core.treatment import SERIES
+
+
+def pulsar_misfit(health: Health, fast: FastNoise | None, n_pulsars: int) -> Notes:
+    if not health.is_wrong:
+        return Notes()
+    finding = f"whitened chi-squared is {health.toas.ratio:.2f} per degree of freedom"
+    if not health.toas.is_wrong:
+        finding += f" over its TOAs but {health.smooth.ratio:.2f} in its smooth dimensions"
+    cause = "so its noise model is wrong; see 'ptacancel check' and 'ptacancel fit-noise'"
+    too_much = health.toas.is_too_high or not health.toas.is_wrong
+    if too_much and fast:
+        cause = "which the fast common noise may explain"
+    elif too_much and n_pulsars <= len(SERIES):
+        cause = (
+            "from its own noise or from clock and ephemeris errors; telling which takes "
+            f"{len(SERIES) + 1} pulsars"
+        )
+    return Notes(warnings=[f"{finding}, {cause}"])
+
+
+def array_misfit(fast: FastNoise | None, band: Band) -> Notes:
+    if fast is None:
+        return Notes()
+    days, error = 1 / (band.top * DAY), "a clock" if fast.error == "clock" else "an ephemeris"
+    warning = (
+        f"the pulsars share noise with periods under {days:.0f} days, in the pattern of {error} "
+        f"error ({fast.score:.0f} sigma). It is too fast to be cancelled, so detections that it "
+        f"could cause are withheld. --grid-step {days / 6:.0f} widens the band to periods of "
+        f"{days / 3:.0f} days"
+    )
+    return Notes(warnings=[warning])
