@@ -69,7 +69,7 @@ def test_five_equal_pulsars_give_the_papers_sensitivity():
 def test_at_the_breakeven_level_both_statistics_err_equally(noise):
     array, rng = reduced_array(simulated()), chance.generator(0)
     curves = sensitivity_curves(array, FREQUENCIES[1:2])
-    ((own, _),) = inverse_spectra(array, FREQUENCIES[1:2])
+    ((own, _),) = inverse_spectra([array], FREQUENCIES[1:2])
     shape = np.ones((12, 1)) if noise == "clock" else array.directions
 
     def complex_normal(rows):

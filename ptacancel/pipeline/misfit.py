@@ -1,14 +1,17 @@
 """Warnings for data that the noise model does not fit, each with its cause."""
 
 from ptacancel.analysis.fast_noise import FastNoise
-from ptacancel.analysis.health import Health
+from ptacancel.analysis.health import Fit, Health
 from ptacancel.array.band import Band
+from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
 from ptacancel.core.treatment import SERIES
 
 
-def pulsar_misfit(health: Health, fast: FastNoise | None, n_pulsars: int) -> Notes:
+def pulsar_misfit(
+    health: Health, pulsar: ReducedPulsar, fast: FastNoise | None, n_pulsars: int
+) -> Notes:
     if not health.is_wrong:
         return Notes()
     finding = f"whitened chi-squared is {health.toas.ratio:.2f} per degree of freedom"
@@ -18,12 +21,19 @@ def pulsar_misfit(health: Health, fast: FastNoise | None, n_pulsars: int) -> Not
     too_much = health.toas.is_too_high or not health.toas.is_wrong
     if too_much and fast:
         cause = "which the fast common noise may explain"
-    elif too_much and n_pulsars <= len(SERIES):
+    elif too_much and n_pulsars <= len(SERIES) and not _is_own(health, pulsar):
         cause = (
             "from its own noise or from clock and ephemeris errors; telling which takes "
             f"{len(SERIES) + 1} pulsars"
         )
     return Notes(warnings=[f"{finding}, {cause}"])
+
+
+def _is_own(health: Health, pulsar: ReducedPulsar) -> bool:
+    """Whether the excess is white, or lies where no slow signal reaches."""
+    beyond_reach = Fit(pulsar.other_chi2, pulsar.dof - len(pulsar.data))
+    fast = Fit(health.toas.chi2 - health.smooth.chi2, health.toas.dof - health.smooth.dof)
+    return beyond_reach.is_too_high or (fast.is_too_high and health.smooth.ratio < 2 * fast.ratio)
 
 
 def array_misfit(fast: FastNoise | None, band: Band) -> Notes:

@@ -1,15 +1,17 @@
 """The prepared array, which every analysis starts from and none can change."""
 
+import hashlib
+import json
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import cached_property
 from typing import Any
 
 from ptacancel.analysis.correlation.amplitude import AmplitudeFit, fit_common_amplitude
 from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.fast_noise import FastNoise, fast_common_noise
-from ptacancel.analysis.health import Health, pulsar_health
+from ptacancel.analysis.health import Fit, Health, pulsar_health
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
@@ -25,6 +27,7 @@ from ptacancel.pipeline.recipes import Findings, Reducer
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
 from ptacancel.pipeline.workspace import Workspace
+from ptacancel.running.cache import code_digest, key_of
 
 
 @dataclass(frozen=True)
@@ -54,9 +57,7 @@ class PreparedArray:
 
     def folded(self, common: Spectrum | None) -> ReducedArray:
         def fold(pulsar: ReducedPulsar) -> ReducedPulsar:
-            folded = pulsar.folded([common] if common else [])
-            _ = folded.modes, folded.band_gram  # kept, and found here while the cores are free
-            return folded
+            return pulsar.folded([common] if common else [])
 
         pulsars = tuple(self.side_by_side(fold, self.pulsars))
         return ReducedArray(pulsars, self.grid, self.release.span, self.treatment, self.bounds)
@@ -79,8 +80,25 @@ class PreparedArray:
 
     @cached_property
     def amplitude_fit(self) -> AmplitudeFit:
-        array = self.array if self.can_cancel else self.array.uncancelled()
-        return fit_common_amplitude(array, self._background(0))
+        def fit() -> list[float]:
+            array = self.array if self.can_cancel else self.array.uncancelled()
+            return list(astuple(fit_common_amplitude(array, self._background(0))))
+
+        return AmplitudeFit(*self._stored("amplitude", fit))
+
+    def _stored(self, kind: str, compute: Callable[[], Any]) -> Any:
+        """A few numbers that every command needs, and that take long for a large array."""
+        shape, reducer = self.background_shape, self.reducer
+        key = key_of(
+            [hashlib.sha256(pulsar.data.tobytes()).hexdigest() for pulsar in self.pulsars],
+            [recipe.key() for recipe in self.release.recipes],
+            repr((reducer.grid, reducer.band, self.treatment, self.given_log10_amplitude)),
+            (len(shape.frequencies), shape.gamma, code_digest("analysis")),
+        )
+        if (content := reducer.cache.load(f"{key}.{kind}")) is None:
+            content = json.dumps(compute()).encode()
+            reducer.cache.store(f"{key}.{kind}", content)
+        return json.loads(content)
 
     @property
     def common(self) -> Spectrum:
@@ -102,6 +120,10 @@ class PreparedArray:
 
     @cached_property
     def health(self) -> tuple[Health, ...]:
+        stored = self._stored("health", lambda: [astuple(each) for each in self._health()])
+        return tuple(Health(Fit(*toas), Fit(*smooth)) for toas, smooth in stored)
+
+    def _health(self) -> tuple[Health, ...]:
         """A pulsar is blamed only for what common errors and a common process cannot explain."""
         alone = pulsar_health(Excess.none(self.array.uncancelled()))
         if len(self.pulsars) <= len(SERIES):
@@ -122,11 +144,11 @@ class PreparedArray:
     @property
     def findings(self) -> Mapping[str, Findings]:
         """By pulsar: what preparing it turned up, and whether its noise model fits."""
-        parts = zip(self.release.names, self.pulsar_findings, self.health, strict=True)
+        parts = zip(self.pulsars, self.pulsar_findings, self.health, strict=True)
         context = self.fast_noise, len(self.pulsars)
         return {
-            name: Findings(own.notes + pulsar_misfit(health, *context), own.clipped)
-            for name, own, health in parts
+            pulsar.name: Findings(own.notes + pulsar_misfit(health, pulsar, *context), own.clipped)
+            for pulsar, own, health in parts
         }
 
 

@@ -100,6 +100,11 @@ def test_the_real_errors_of_older_references_make_no_false_detections(runners, d
         amp2 = statistic.form(statistic.coefficients.channels(draws))
         means[each] = abs(amp2.mean() / statistic.sigma)
     level = statistic.distribution(factor_of(statistic.coefficients.null)).level(THRESHOLD)
-    measured("ng11: % false with TT(TAI) and DE421", 100 * assert_rate(amp2 > level, at_most=0.005), "0.1 %", drawn=True)
+    measured(
+        "ng11: % false with TT(TAI) and DE421",
+        100 * assert_rate(amp2 > level, at_most=0.005),
+        "0.1 %",
+        drawn=True,
+    )
     measured("ng11: bias of the bounded S/N with them", means[BOUNDED])
     assert measured("ng11: bias of the standard S/N with them", means[STANDARD]) > 0.05

@@ -116,7 +116,7 @@ def survival(eigenvalues: np.ndarray, level: float, counts: np.ndarray | int = 1
     if eigenvalues.max() < 1e-9 and level >= 0:
         return 0.0
     low, high = 0.0, 0.5 / max(eigenvalues.max(), 1e-9)
-    for _ in range(80):
+    for _ in range(64):
         saddle = (low + high) / 2
         slope = np.sum(counts * eigenvalues / (1 - 2 * saddle * eigenvalues)) - level - 1 / saddle
         low, high = (low, saddle) if slope > 0 else (saddle, high)

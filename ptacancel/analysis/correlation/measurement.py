@@ -100,7 +100,7 @@ def measure(
             Robust(max(p_value, widened[statistic].tail(each.amp2)), excess.carriers),
             max(each.sigma, each.sigma_under(wider)),
             max(spread, each.sigma_under(with_signal + (wider - null))),
-            max(found[statistic].level(THRESHOLD) for found in (plain, widened)) / each.sigma,
+            _threshold(plain[statistic], widened[statistic]) / each.sigma,
             claimed and claimed / each.sigma,
             claimed and each.sigma_under(signal.at(claimed)) / each.sigma,
         )
@@ -115,6 +115,11 @@ def measure(
 def widened_null(coefficients: Coefficients, excess: Excess) -> np.ndarray:
     """The coefficients' covariance with no correlation, under the noise that is measured."""
     return coefficients.null + coefficients.channels.covariance(excess.modes, excess.variances - 1)
+
+
+def _threshold(plain: Distribution, widened: Distribution) -> float:
+    level = widened.level(THRESHOLD)
+    return level if plain.tail(level) <= THRESHOLD else plain.level(THRESHOLD)
 
 
 def _distributions(
