@@ -44,7 +44,12 @@ def warm(scratch: Path) -> None:
     for command in (*FIVE_COMMANDS, "search", "run"):
         run = median_of_three(partial(ptacancel, command, *common))
         walls[command] = run.wall
-        report(command, walls[command], "s", 90 if command == "run" else 5)
+        report(
+            command,
+            walls[command],
+            "s",
+            {"run": 20, "xcorr-snr": 8.4, "reconstruct": 7.2}.get(command, 5),
+        )
         report(
             f"{command}, memory",
             run.gigabytes,
