@@ -57,9 +57,7 @@ class Agreement:
         )
         self._null = array.treated(bounds if self.too_few and bounds.errors else null)
         self._patterns = Treatment.exact(error).patterns(array.directions)
-        self._waves = background and [
-            part * background.rms for part in array.responses(background.frequencies)
-        ]
+        self._waves = background and array.factors(background)
 
     @cached_property
     def excess(self) -> Excess:
@@ -94,9 +92,11 @@ class Agreement:
     @cached_property
     def p_value(self) -> float:
         """By random signs alone."""
+        if self.too_few:
+            return 1.0
         excess, series = self.excess, len(ERRORS[self._error])
         filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
-        if self.too_few or not len(strengths):
+        if not len(strengths):
             return 1.0
         most = _MOST_OF_THEM * min(len(strengths) / series, excess.values.shape[1])
         counts = [*(count for count in _SLOW_MODES if count < most), most]
@@ -122,7 +122,7 @@ class Agreement:
         return self._chi_squared(excess, filters)
 
     def _chi_squared(self, excess: Excess, filters: np.ndarray) -> float:
-        scores = np.tensordot(excess.values / np.sqrt(excess.variances), filters, 2)
+        scores = np.tensordot(excess.whitened_values, filters, 2)
         covariance = np.eye(len(scores)) + self._leakage(excess, filters)
         return ChiSquared(float(scores @ np.linalg.solve(covariance, scores)), len(scores)).p_value
 
@@ -165,8 +165,7 @@ class Agreement:
         third = 8 * (third - 3 * own @ np.sum((terms @ joint) * terms, axis=1))
         if variance <= 1e-12 * np.sum(own) ** 2:
             return 1.0
-        whitened = excess.values / np.sqrt(excess.variances)
-        products = np.sum(np.tensordot(whitened, filters, 2) ** 2) - own.sum()
+        products = np.sum(np.tensordot(excess.whitened_values, filters, 2) ** 2) - own.sum()
         # A background may widen the null and raise it, but it is never counted on to lower it.
         plain, leakage = (
             np.tensordot(filters, filters, ((0, 1), (0, 1))),

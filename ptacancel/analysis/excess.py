@@ -80,7 +80,7 @@ class Excess:
         may fall as well as rise. And cancelling turns a real background's correlations into uneven
         power in the pulsars, which is not counted as excess.
         """
-        waves = [part * background.rms for part in array.responses(background.frequencies)]
+        waves = array.factors(background)
         modes = [_waves_first(own, p.modes) for own, p in zip(waves, array.pulsars, strict=True)]
         start = cls.none(array, modes)
         used = np.arange(start.values.shape[1]) < waves[0].shape[1]
@@ -116,6 +116,10 @@ class Excess:
         """From here on, 'whitened' includes the excess."""
         return self.responses / np.sqrt(self.variances)[:, :, None]
 
+    @property
+    def whitened_values(self) -> np.ndarray:
+        return self.values / np.sqrt(self.variances)
+
     @cached_property
     def canceller(self) -> Canceller:
         array, responses = self.array, self.whitened_responses
@@ -125,7 +129,7 @@ class Excess:
     @cached_property
     def residuals(self) -> np.ndarray:
         """The whitened modes after cancelling."""
-        return np.array(self.canceller(list(self.values / np.sqrt(self.variances))))
+        return np.array(self.canceller(list(self.whitened_values)))
 
     @cached_property
     def lost(self) -> np.ndarray:

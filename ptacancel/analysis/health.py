@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtr, chdtrc
+from scipy.special import chdtr
 
 from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.significance import ChiSquared
 
 # Both must fail: with 10,000 TOAs a harmless 5 % would already be very improbable.
 _RARE = 1e-4
@@ -13,17 +14,14 @@ _TOLERATED_RATIO = 1.2
 
 
 @dataclass(frozen=True)
-class Fit:
-    chi2: float
-    dof: float
-
+class Fit(ChiSquared):
     @property
     def ratio(self) -> float:
         return self.chi2 / max(self.dof, 1e-9)
 
     @property
     def is_too_high(self) -> bool:
-        rare = self.dof >= 1 and chdtrc(self.dof, self.chi2) < _RARE
+        rare = self.dof >= 1 and self.p_value < _RARE
         return bool(rare and self.ratio > _TOLERATED_RATIO)
 
     @property
@@ -49,7 +47,7 @@ def pulsar_health(excess: Excess) -> list[Health]:
     one bad pulsar does not spill into the rest.
     """
     array = excess.array
-    errors = excess.canceller.errors(list(excess.values / np.sqrt(excess.variances)))
+    errors = excess.canceller.errors(list(excess.whitened_values))
     found = []
     for index, pulsar in enumerate(array.pulsars):
         size = pulsar.modes.shape[1]

@@ -47,7 +47,7 @@ def background_leakage(
     """
     if background is None:
         return np.zeros((len(operator),) * 2)
-    columns = [part * background.rms for part in array.responses(background.frequencies)]
+    columns = array.factors(background)
     correlation = hellings_downs(array.directions, diagonal=0 if folded else 1)
     return background_covariance(array.head_responses(operator, columns), correlation)
 

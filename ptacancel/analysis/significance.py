@@ -17,7 +17,7 @@ def gaussian_sigma(p_value: float) -> float:
 @dataclass(frozen=True)
 class ChiSquared:
     chi2: float
-    dof: int
+    dof: float
 
     @property
     def p_value(self) -> float:

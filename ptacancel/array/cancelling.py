@@ -38,7 +38,6 @@ class Canceller:
         self._shape = series, size = self._patterns.shape[1], grams.shape[1]
         self._pairs = self._patterns[:, :, None] * self._patterns[:, None, :]
         self._root = np.zeros((0, 0))  # B, with W^T = B (p kron G)^T
-        self.log_determinant = 0.0  # of I + A^T A
         if not series:
             return
         factors = margin * np.array(
@@ -53,7 +52,6 @@ class Canceller:
         lower = np.linalg.cholesky(information + np.diag(np.repeat(1 + floor, size)))
         self._information, self._factors = information, factors
         self._root = self._times_factors(scipy.linalg.lapack.dtrtri(lower, lower=1)[0])
-        self.log_determinant = 2 * float(np.log(np.diag(lower)).sum())
 
     def _times_factors(self, matrix: np.ndarray) -> np.ndarray:
         blocks = matrix.reshape(-1, *self._shape).swapaxes(0, 1)

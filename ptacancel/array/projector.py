@@ -165,3 +165,7 @@ class ReducedArray:
     def responses(self, frequencies: np.ndarray) -> list[np.ndarray]:
         """Each pulsar's `response`."""
         return [pulsar.response(frequencies) for pulsar in self.pulsars]
+
+    def factors(self, spectrum: Spectrum) -> list[np.ndarray]:
+        """Each pulsar's response to the unit coefficients of a process."""
+        return [part * spectrum.rms for part in self.responses(spectrum.frequencies)]

@@ -27,8 +27,7 @@ _MARGIN_OF_FIVE = 10.0
 
 def templates(array: ReducedArray, background: Spectrum) -> list[np.ndarray]:
     """F: each pulsar's response to the background's terms."""
-    rms = background.at_amplitude(REFERENCE_LOG10_AMPLITUDE).rms
-    return [part * rms for part in array.responses(background.frequencies)]
+    return array.factors(background.at_amplitude(REFERENCE_LOG10_AMPLITUDE))
 
 
 @dataclass(frozen=True)
