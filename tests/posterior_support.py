@@ -50,9 +50,9 @@ class SmallArray:
         if correlated:
             waves = np.linalg.cholesky(hellings_downs(self.directions)) @ waves
         series = self.pulsars[0].band.draw_error(error, 13 / 3, rng, 4)
-        felt, drawn = CANCEL_BOTH.patterns(self.directions) @ series.T, []
+        delays, drawn = CANCEL_BOTH.patterns(self.directions) @ series.T, []
         for index, pulsar in enumerate(self.pulsars):
-            data = white * pulsar.white_noise(rng, 1)[:, 0] + pulsar.in_band @ felt[index]
+            data = white * pulsar.white_noise(rng, 1)[:, 0] + pulsar.in_band @ delays[index]
             data += pulsar.response(self.frequencies) @ waves[index]
             if pulsar.red:
                 own = Spectrum(pulsar.red.frequencies, *red[index])

@@ -110,8 +110,8 @@ def shapes(array):
             rms(own) / bound
             for own, bound in zip(without(quadratic, values).T, BOUNDS.bounds, strict=True)
         )
-        felt = array.grid.coefficients(values / size) @ array.patterns.T
-        parts = zip(array.pulsars, felt.T, strict=True)
+        delays = array.grid.coefficients(values / size) @ array.patterns.T
+        parts = zip(array.pulsars, delays.T, strict=True)
         yield (
             name,
             [p.splines @ own[p.first_spline :][: p.splines.shape[1], None] for p, own in parts],

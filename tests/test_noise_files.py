@@ -30,8 +30,8 @@ def epta_values(name):
 
 
 def noise_model(pulsar, folder, **options):
-    (recipe,) = runner_of(write_array([pulsar], folder / "data"), **options).release.recipes
-    return recipe.prepare()[1]
+    (dataset,) = runner_of(write_array([pulsar], folder / "data"), **options).release.datasets
+    return dataset.prepare()[1]
 
 
 @pytest.mark.parametrize("embedded", [False, True])

@@ -51,11 +51,11 @@ class Trials:
         sizes = np.repeat(1 / tones, 2)[:, None] / np.linalg.norm(1 / tones)
         series = rng.normal(size=(4, len(sizes), draws)) * sizes
         series *= np.array([clock, *[ephemeris] * 3])[:, None, None]
-        felt = np.tensordot(CANCEL_BOTH.patterns(self.directions), series, 1)
+        delays = np.tensordot(CANCEL_BOTH.patterns(self.directions), series, 1)
         factors = zip(np.resize(red, count), np.resize(white, count), strict=True)
         data = []
         for pulsar, (slow, fast), wave, error in zip(
-            self.pulsars, factors, waves, felt, strict=True
+            self.pulsars, factors, waves, delays, strict=True
         ):
             own = slow * pulsar.response(pulsar.red.frequencies) * pulsar.red.rms
             data.append(
@@ -113,7 +113,7 @@ class Trials:
             for index, plain in zip(likely, map(null.tail, amp2[likely]), strict=True):
                 robust = plain
                 if plain < THRESHOLD:
-                    excess = Excess.beside(one_draw(array, own, index), common)
+                    excess = Excess.for_background(one_draw(array, own, index), common)
                     widened = factor_of(widened_null(statistic.coefficients, excess))
                     robust = statistic.distribution(widened).tail(amp2[index])
                 found.append((plain < THRESHOLD, max(plain, robust) < THRESHOLD))

@@ -80,7 +80,7 @@ class Agreement:
         if plain < threshold <= p_value:
             slowest = self._templates(len(ERRORS[self._error]) * _SLOW_MODES[-1])
             p_value = max(plain, min(p_value, self._overwhelming(slowest)))
-        return Robust(p_value, self.excess.carriers, self.too_few)
+        return Robust(p_value, self.excess.excess_pulsars, self.too_few)
 
     def robust_of_templates(self, plain: ChiSquared, templates: Sequence[np.ndarray]) -> float:
         """The p-value for a few given shapes of the error, as columns over each pulsar's rows."""

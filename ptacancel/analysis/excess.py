@@ -72,7 +72,7 @@ class Excess:
         return dataclasses.replace(start, variances=fit.variances)
 
     @classmethod
-    def beside(cls, array: ReducedArray, background: Spectrum) -> "Excess":
+    def for_background(cls, array: ReducedArray, background: Spectrum) -> "Excess":
         """For the statistics of a background whose own power `array` holds in its noise.
 
         The modes that they use are fitted apart from the rest, so that power at other frequencies
@@ -106,9 +106,9 @@ class Excess:
         waves = waves / np.sqrt(self.variances)[:, :, None]
         lost = self.canceller.overlaps(list(waves))
         of_others = np.tensordot(hellings_downs(self.array.directions, diagonal=0), lost, 1)
-        shared = self.canceller.felt_covariance(np.tensordot(lost, of_others, ((0, 2), (0, 2))))
+        shared = self.canceller.delay_covariance(np.tensordot(lost, of_others, ((0, 2), (0, 2))))
         responses = self.whitened_responses
-        back = 2 * waves @ self.canceller.felt(of_others).mT
+        back = 2 * waves @ self.canceller.delays(of_others).mT
         return np.sum(responses * (responses @ shared - back), axis=2)
 
     @cached_property
@@ -155,7 +155,7 @@ class Excess:
         return [own * size for own, size in zip(self.modes, sizes, strict=True)]
 
     @property
-    def carriers(self) -> tuple[str, ...]:
+    def excess_pulsars(self) -> tuple[str, ...]:
         """The pulsars whose excess stands out, worst first."""
         above = self.variances.clip(1)
         gains = np.sum(self.freedom * (above - 1 - np.log(above)), axis=1) / 2

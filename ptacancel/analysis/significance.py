@@ -33,7 +33,7 @@ class Robust:
     """What is left of a claim once the pulsars may have more noise than their model says."""
 
     p_value: float  # never below the plain one
-    carriers: tuple[str, ...] = ()  # the pulsars with most excess noise
+    excess_pulsars: tuple[str, ...] = ()  # the pulsars with most excess noise
     too_few: bool = False  # even an enormous signal would not reach the threshold
     withheld: bool = False  # common noise that was not cancelled could have made it
 

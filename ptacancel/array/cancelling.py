@@ -93,13 +93,13 @@ class Canceller:
         parts = zip(columns, self._responses, self.errors(columns), strict=True)
         return [part - g @ own for part, g, own in parts]
 
-    def felt(self, weights: np.ndarray) -> np.ndarray:
+    def delays(self, weights: np.ndarray) -> np.ndarray:
         """For weights of W's columns, (pulsars, columns of W, k), each pulsar's in the basis."""
         count, _, width = weights.shape
         series = self._root.T @ weights.swapaxes(0, 1).reshape(len(self._root), count * width)
         return np.einsum("ps,smpk->pmk", self._patterns, series.reshape(*self._shape, count, width))
 
-    def felt_covariance(self, covariance: np.ndarray | None = None) -> np.ndarray:
+    def delay_covariance(self, covariance: np.ndarray | None = None) -> np.ndarray:
         """The same for a covariance of such weights, by default the identity."""
         series = self._root.T @ (self._root if covariance is None else covariance @ self._root)
         return np.tensordot(self._pairs, series.reshape(self._shape * 2), ((1, 2), (0, 2)))
@@ -110,4 +110,4 @@ class Canceller:
 
         Pulsar i's own block of K is I - G_i uncertainties_i G_i^T.
         """
-        return self.felt_covariance()
+        return self.delay_covariance()

@@ -126,8 +126,8 @@ class ReducedArray:
             bound * (bound <= LARGEST_ERROR) for bound in np.nan_to_num(self.treatment.bounds)
         )
         series = [self.band.draw_error(bound, gamma, rng, draws) for bound in bounds]
-        felt = np.tensordot(self.patterns, np.reshape(series, (-1, size, draws)), 1)
-        return [pulsar.in_band @ own for pulsar, own in zip(self.pulsars, felt, strict=True)]
+        delays = np.tensordot(self.patterns, np.reshape(series, (-1, size, draws)), 1)
+        return [pulsar.in_band @ own for pulsar, own in zip(self.pulsars, delays, strict=True)]
 
     def white_noise(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
         """Draws of the model's noise: an array (rows, draws) for each pulsar."""

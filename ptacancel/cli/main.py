@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ptacancel.cli.commands import COMMANDS, Command
-from ptacancel.cli.habits import as_meant
+from ptacancel.cli.shorthand import as_meant
 from ptacancel.cli.options import options_for
 from ptacancel.core.atomic import require_writable, write_files
 from ptacancel.core.constants import CONFIG_NAME

@@ -10,7 +10,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.prepared import PreparedArray, require_room
-from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 
@@ -19,7 +19,7 @@ def series_grid(prepared: PreparedArray, settings: Settings, workspace: Workspac
     """The direct one starts on the first date observed, so that it meets even data exactly."""
     if settings.resampler != "direct":
         return prepared.grid
-    days = workspace.executor.map(_site_days, prepared.release.recipes, "Reading")
+    days = workspace.executor.map(_site_days, prepared.release.datasets, "Reading")
     cadence = float(np.median(np.concatenate([np.diff(each) for each in days] + [[DAY]])))
     step = DAY * (settings.grid_step or round(cadence / DAY, 4))
     return Grid.covering(min(d[0] for d in days), max(d[-1] for d in days), step)
@@ -28,17 +28,17 @@ def series_grid(prepared: PreparedArray, settings: Settings, workspace: Workspac
 def resampled(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> list[Resampled]:
     require_room(len(prepared.pulsars) * grid.size**2, "Raise --grid-step.")
     task = partial(_resample, grid, prepared.assumed)
-    pulsars = workspace.executor.map(task, prepared.release.recipes, "Resampling")
+    pulsars = workspace.executor.map(task, prepared.release.datasets, "Resampling")
     return [
         dataclasses.replace(pulsar, noise_factor=max(health.smooth.ratio, 1))
         for pulsar, health in zip(pulsars, prepared.health, strict=True)
     ]
 
 
-def _site_days(recipe: Recipe) -> np.ndarray:
-    return daily_averaging(recipe.entry.load())[0]
+def _site_days(dataset: Dataset) -> np.ndarray:
+    return daily_averaging(dataset.entry.load())[0]
 
 
-def _resample(grid: Grid, common: Spectrum | None, recipe: Recipe) -> Resampled:
-    pulsar, noise, _ = recipe.prepare()
+def _resample(grid: Grid, common: Spectrum | None, dataset: Dataset) -> Resampled:
+    pulsar, noise, _ = dataset.prepare()
     return resample(pulsar, noise.with_common(common), grid)

@@ -16,7 +16,7 @@ from ptacancel.noise.chains import ChainDraws, draw_from_chain
 from ptacancel.noise.model import Spectrum
 from ptacancel.noise.terms import term_identity
 from ptacancel.pipeline.prepared import PreparedArray
-from ptacancel.pipeline.recipes import Recipe, Reducer
+from ptacancel.pipeline.datasets import Dataset, Reducer
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 
@@ -33,7 +33,7 @@ class Draw:
 class DrawEvaluator:
     """Red noise is changed in the reduced rows. Any other term needs the TOAs again."""
 
-    recipes: list[Recipe]
+    datasets: list[Dataset]
     pulsars: list[ReducedPulsar]
     reducer: Reducer
     background: Spectrum
@@ -51,7 +51,7 @@ class DrawEvaluator:
                     standard = StandardOverDraws(pulsars, background.frequencies)
                 results.append({STANDARD: standard([p.red for p in pulsars], background)})
                 continue
-            span = self.recipes[0].array_span
+            span = self.datasets[0].array_span
             array = ReducedArray.fold(
                 pulsars, self.reducer.grid, span, self.treatment, background, self.bounds
             )
@@ -67,8 +67,8 @@ class DrawEvaluator:
         values = draw.pulsars.get(pulsar.name, {})
         changes = _red_fields(pulsar, values)
         if changes is None:
-            recipe = dataclasses.replace(self.recipes[index], overrides=values)
-            return self.reducer.compute(recipe)[0]
+            dataset = dataclasses.replace(self.datasets[index], overrides=values)
+            return self.reducer.compute(dataset)[0]
         if not changes or pulsar.red is None:
             return pulsar
         return dataclasses.replace(pulsar, red=dataclasses.replace(pulsar.red, **changes))  # type: ignore[arg-type]
@@ -109,23 +109,23 @@ def chain_draws(
         )
         for row in range(len(drawn.rows))
     ]
-    recipes, pulsars = list(release.recipes), list(prepared.pulsars)
+    datasets, pulsars = list(release.datasets), list(prepared.pulsars)
     # The chain may hold terms that the noise files lack; the first draw supplies them.
     changed = []
     for index, pulsar in enumerate(pulsars):
         values = draws[0].pulsars.get(pulsar.name, {})
         if _red_fields(pulsar, values) is None:
-            recipes[index] = dataclasses.replace(recipes[index], overrides=values)
+            datasets[index] = dataclasses.replace(datasets[index], overrides=values)
             changed.append(index)
     reducer = dataclasses.replace(prepared.reducer, whole_red=True)
-    reductions = reducer.reduce_all([recipes[index] for index in changed], workspace)
+    reductions = reducer.reduce_all([datasets[index] for index in changed], workspace)
     for index, (pulsar, findings) in zip(changed, reductions, strict=True):
         pulsars[index] = pulsar
         for warning in findings.notes.warnings:
             if warning not in prepared.pulsar_findings[index].notes.warnings:
                 notes.warn(f"{path.name}, {pulsar.name}: {warning}")
     evaluator = DrawEvaluator(
-        recipes,
+        datasets,
         pulsars,
         reducer,
         prepared.common,

@@ -15,7 +15,7 @@ from ptacancel.core.statistics import STATISTICS, Family, Statistic
 from ptacancel.noise.building import in_enterprise_units
 from ptacancel.pipeline.noise_draws import Draw, DrawEvaluator
 from ptacancel.pipeline.prepared import PreparedArray
-from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 
@@ -50,7 +50,7 @@ def statistics_over(
         for red, shared in zip(few.red, few.shared.tolist(), strict=True)
     ]
     evaluate = DrawEvaluator(
-        list(prepared.release.recipes),
+        list(prepared.release.datasets),
         pulsars,
         prepared.reducer,
         prepared.background_shape,
@@ -67,12 +67,12 @@ def likeliest_noise(
 ) -> dict[str, Any]:
     """Whole, since a dictionary that is given to --noise replaces the pulsar's own."""
     red = _red_values(pulsars, draws.red[np.argmax(draws.log_likelihood)])
-    found = workspace.side_by_side(partial(_noise_with, red), prepared.release.recipes)
+    found = workspace.side_by_side(partial(_noise_with, red), prepared.release.datasets)
     return {key: value for own in found for key, value in own.items()}
 
 
-def _noise_with(red: dict[str, dict[str, float]], recipe: Recipe) -> dict[str, Any]:
-    name = recipe.entry.name
-    changed = dataclasses.replace(recipe, overrides=red.get(name, {}))
-    values = in_enterprise_units(changed.noise_values(recipe.entry.load(False)))
+def _noise_with(red: dict[str, dict[str, float]], dataset: Dataset) -> dict[str, Any]:
+    name = dataset.entry.name
+    changed = dataclasses.replace(dataset, overrides=red.get(name, {}))
+    values = in_enterprise_units(changed.noise_values(dataset.entry.load(False)))
     return {f"{name}_{key}": value for key, value in values.items() if key}

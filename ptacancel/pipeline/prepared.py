@@ -23,7 +23,7 @@ from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
 from ptacancel.pipeline.bounds import bounds_for
 from ptacancel.pipeline.misfit import pulsar_misfit
-from ptacancel.pipeline.recipes import Findings, Reducer
+from ptacancel.pipeline.datasets import Findings, Reducer
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
 from ptacancel.pipeline.workspace import Workspace
@@ -88,7 +88,7 @@ class PreparedArray:
         shape, reducer = self.background_shape, self.reducer
         key = key_of(
             [hashlib.sha256(pulsar.data.tobytes()).hexdigest() for pulsar in self.pulsars],
-            [recipe.key() for recipe in self.release.recipes],
+            [dataset.key() for dataset in self.release.datasets],
             repr((reducer.grid, reducer.band, self.treatment, self.given_log10_amplitude)),
             (len(shape.frequencies), shape.gamma, code_digest("analysis")),
         )
@@ -152,7 +152,7 @@ def prepare(
 ) -> PreparedArray:
     """`reducer` imposes another array's grid."""
     reducer = reducer or reducer_for(release, settings, workspace)
-    pulsars, findings = zip(*reducer.reduce_all(release.recipes, workspace), strict=True)
+    pulsars, findings = zip(*reducer.reduce_all(release.datasets, workspace), strict=True)
     return PreparedArray(
         release,
         reducer,

@@ -11,7 +11,7 @@ from ptacancel.core.errors import Notes
 from ptacancel.core.version import __version__
 from ptacancel.pipeline.misfit import array_misfit
 from ptacancel.pipeline.prepared import PreparedArray
-from ptacancel.pipeline.recipes import Findings
+from ptacancel.pipeline.datasets import Findings
 from ptacancel.pipeline.release import Release, hashed
 from ptacancel.pipeline.settings import Settings, recorded_settings
 from ptacancel.results.record import ArrayFacts, Provenance, Record

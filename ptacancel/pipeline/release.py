@@ -11,7 +11,7 @@ from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.noise.files import noise_files, read_noise
 from ptacancel.pipeline.reading import select_inputs, time_inputs
-from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.settings import Settings, only
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import file_digest
@@ -29,7 +29,7 @@ from ptacancel.timing.references.files import ephemeris_name, require_timescale
 
 @dataclass(frozen=True)
 class Release:
-    recipes: tuple[Recipe, ...]  # in the order of the pulsars' names
+    datasets: tuple[Dataset, ...]  # in the order of the pulsars' names
     all_names: tuple[str, ...]  # those left out too
     ephemeris: str | None
     timescale: str | None
@@ -40,7 +40,7 @@ class Release:
 
     @property
     def entries(self) -> list[Entry]:
-        return [recipe.entry for recipe in self.recipes]
+        return [dataset.entry for dataset in self.datasets]
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -52,7 +52,7 @@ class Release:
 
     @property
     def span(self) -> float:
-        return self.recipes[0].array_span
+        return self.datasets[0].array_span
 
 
 def read_release(settings: Settings, workspace: Workspace) -> Release:
@@ -111,11 +111,11 @@ def with_noise(
             notes.warn(f"--noise has no keys for {entry.name}, which keeps its own noise")
     start, end = min(entry.start for entry in entries), max(entry.end for entry in entries)
     span, units = max(end - start, DAY), settings.dm_units
-    recipes = tuple(
-        Recipe(entry, span, values.get(entry.name), dm_units=units, clip=settings.clip)
+    datasets = tuple(
+        Dataset(entry, span, values.get(entry.name), dm_units=units, clip=settings.clip)
         for entry in entries
     )
-    return Release(recipes, tuple(all_names), *references, start, end, notes, hashed(files))
+    return Release(datasets, tuple(all_names), *references, start, end, notes, hashed(files))
 
 
 def hashed(paths: Iterable[Path | None]) -> dict[Path, str]:

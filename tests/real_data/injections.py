@@ -15,10 +15,10 @@ def with_errors(prepared, sizes):
     shape = np.repeat(1 / tones, 2)
     series = np.random.default_rng(0).normal(size=(4, len(shape))) * shape
     series *= np.sqrt(2) * np.array(sizes)[:, None] / np.linalg.norm(series, axis=1, keepdims=True)
-    felt = CANCEL_BOTH.patterns(prepared.release.directions) @ series
+    delays = CANCEL_BOTH.patterns(prepared.release.directions) @ series
     pulsars = tuple(
         dataclasses.replace(pulsar, data=pulsar.data + pulsar.response(tones) @ own)
-        for pulsar, own in zip(prepared.pulsars, felt, strict=True)
+        for pulsar, own in zip(prepared.pulsars, delays, strict=True)
     )
     return dataclasses.replace(prepared, pulsars=pulsars)
 

@@ -97,7 +97,7 @@ def measure(
             spread,
             p_value,
             tuple(Estimate(q.amp2, q.sigma_under(null)) for q in by_frequency),
-            Robust(max(p_value, widened[statistic].tail(each.amp2)), excess.carriers),
+            Robust(max(p_value, widened[statistic].tail(each.amp2)), excess.excess_pulsars),
             max(each.sigma, each.sigma_under(wider)),
             max(spread, each.sigma_under(with_signal + (wider - null))),
             _threshold(plain[statistic], widened[statistic]) / each.sigma,

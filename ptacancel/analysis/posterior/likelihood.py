@@ -121,8 +121,8 @@ class Likelihood:
                 parts.values, parts.grams * others[:, None, None], parts.data * others[:, None]
             )
             lower = self.joined(rest, model.bounds(shared)).lower
-            felt = np.kron(pattern[:, None], np.eye(self.n_basis))
-            spread = blas.dtrsm(1.0, lower[:-1, :-1], felt, lower=1)
+            delays = np.kron(pattern[:, None], np.eye(self.n_basis))
+            spread = blas.dtrsm(1.0, lower[:-1, :-1], delays, lower=1)
             found.append(pulsar.without_errors(lower[-1, :-1] @ spread, triangle(spread).T))
         return found
 
@@ -181,6 +181,6 @@ class Likelihood:
 
     def less_errors(self, data: Sequence[np.ndarray], drawn: np.ndarray) -> list[np.ndarray]:
         """Those data, less a draw from `joined`."""
-        felt = self.patterns @ drawn.reshape(-1, self.n_basis)
-        parts = zip(self.pulsars, data, felt, strict=True)
+        delays = self.patterns @ drawn.reshape(-1, self.n_basis)
+        parts = zip(self.pulsars, data, delays, strict=True)
         return [y - own @ pulsar.gram[pulsar.size :] for pulsar, y, own in parts]

@@ -66,7 +66,7 @@ def robust_summary(robust: Robust) -> dict[str, Any]:
     return {
         "robust_p_value": robust.p_value,
         "detected": robust.detected,
-        "excess_pulsars": robust.carriers,
+        "excess_pulsars": robust.excess_pulsars,
         "too_few_pulsars": robust.too_few,
         "withheld": robust.withheld,
     }

@@ -30,7 +30,7 @@ def why_not_detected(p_value: float, robust: Robust) -> str:
             " These pulsars are too few to tell it from their own noise, so not even a large one "
             "would reach the threshold."
         )
-    where = f", most of all in {listing(robust.carriers)}" if robust.carriers else ""
+    where = f", most of all in {listing(robust.excess_pulsars)}" if robust.excess_pulsars else ""
     return (
         " The two p-values differ because of the noise model: the pulsars' own excess noise can "
         f"account for it{where}."

@@ -10,7 +10,7 @@ from ptacancel.core.errors import Notes, PtacancelError, UsageError, counted, li
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.pipeline.prepared import PreparedArray, prepare, reducer_for
 from ptacancel.pipeline.reading import select_inputs, time_inputs
-from ptacancel.pipeline.recipes import Findings, Recipe, Reducer, describe_outliers
+from ptacancel.pipeline.datasets import Findings, Dataset, Reducer, describe_outliers
 from ptacancel.pipeline.recording import array_record, record
 from ptacancel.pipeline.release import faults_of, shared_references, with_noise
 from ptacancel.pipeline.settings import Settings
@@ -43,7 +43,7 @@ def check(settings: Settings, workspace: Workspace) -> CheckResult:
         release = with_noise(settings, entries, selection.all_names, references, notes)
         reducer = reducer_for(release, settings, workspace)
         task = partial(_examine_and_reduce, reducer)
-        outcomes = workspace.executor.attempt(task, release.recipes, "Checking")
+        outcomes = workspace.executor.attempt(task, release.datasets, "Checking")
         for entry, outcome in zip(entries, outcomes, strict=True):
             if isinstance(outcome, PtacancelError):
                 failures[entry.source.path] = outcome
@@ -52,8 +52,8 @@ def check(settings: Settings, workspace: Workspace) -> CheckResult:
     faults += [Fault(path.name, str(error)) for path, error in failures.items()]
     if not examined:
         return CheckResult(record(settings, ("data",), notes), tuple(faults), ())
-    good = tuple(recipe for recipe in release.recipes if recipe.entry.name in examined)
-    prepared = prepare(dataclasses.replace(release, recipes=good), settings, workspace, reducer)
+    good = tuple(dataset for dataset in release.datasets if dataset.entry.name in examined)
+    prepared = prepare(dataclasses.replace(release, datasets=good), settings, workspace, reducer)
     pulsars, findings = health(prepared, list(examined.values()))
     made = array_record(prepared, settings, (), findings=findings)
     return CheckResult(made, tuple(faults), pulsars)
@@ -79,17 +79,17 @@ def _as_one_array(
     return entries, references, faults
 
 
-def _examine_and_reduce(reducer: Reducer, recipe: Recipe) -> Examined:
-    reducer.cache.remember(reducer.name(recipe), partial(reducer.as_bytes, recipe))
-    return _decoded(reducer.cache.remember(_name(recipe), partial(_examine, recipe)))
+def _examine_and_reduce(reducer: Reducer, dataset: Dataset) -> Examined:
+    reducer.cache.remember(reducer.name(dataset), partial(reducer.as_bytes, dataset))
+    return _decoded(reducer.cache.remember(_name(dataset), partial(_examine, dataset)))
 
 
-def examine_all(recipes: Sequence[Recipe], workspace: Workspace) -> list[Examined]:
-    return list(map(_decoded, workspace.cached_map(_examine, recipes, _name, "Checking")))
+def examine_all(datasets: Sequence[Dataset], workspace: Workspace) -> list[Examined]:
+    return list(map(_decoded, workspace.cached_map(_examine, datasets, _name, "Checking")))
 
 
-def _name(recipe: Recipe) -> str:
-    return f"{recipe.key()}.examined"
+def _name(dataset: Dataset) -> str:
+    return f"{dataset.key()}.examined"
 
 
 def _decoded(content: bytes) -> Examined:
@@ -97,10 +97,10 @@ def _decoded(content: bytes) -> Examined:
     return Examined(**values | {"outliers": tuple(Outlier(**toa) for toa in values["outliers"])})
 
 
-def _examine(recipe: Recipe) -> bytes:
-    pulsar, noise, findings = recipe.prepare()
+def _examine(dataset: Dataset) -> bytes:
+    pulsar, noise, findings = dataset.prepare()
     outliers = findings.clipped
-    if not recipe.clip:
+    if not dataset.clip:
         outliers = describe_outliers(pulsar, find_outliers(pulsar, noise, _OUTLIER_SIGMA))
     wrms = pulsar.weighted_rms(pulsar.after_fit(pulsar.residuals[:, None])[:, 0])
     return json.dumps(dataclasses.asdict(Examined(len(pulsar.toas), wrms, outliers))).encode()
@@ -111,10 +111,10 @@ def health(
 ) -> tuple[tuple[PulsarHealth, ...], dict[str, Findings]]:
     """Each pulsar's health, and its findings with its outliers added."""
     pulsars, findings = [], dict(prepared.findings)
-    parts = zip(prepared.release.recipes, prepared.pulsars, prepared.health, examined, strict=True)
-    for recipe, reduced, fits, found in parts:
-        entry, own = recipe.entry, findings[reduced.name]
-        if found.outliers and not recipe.clip:
+    parts = zip(prepared.release.datasets, prepared.pulsars, prepared.health, examined, strict=True)
+    for dataset, reduced, fits, found in parts:
+        entry, own = dataset.entry, findings[reduced.name]
+        if found.outliers and not dataset.clip:
             dates = listing((f"{toa.mjd:.3f}" for toa in found.outliers), 4)
             warning = (
                 f"{counted(len(found.outliers), 'outlier')} beyond {_OUTLIER_SIGMA:g} sigma, "

@@ -11,7 +11,7 @@ from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError
 from ptacancel.noise.white import epoch_numbers
 from ptacancel.pipeline.prepared import PreparedArray
-from ptacancel.pipeline.recipes import Recipe
+from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.series import CleanedPulsar
@@ -31,7 +31,7 @@ def daily_residuals(
 ) -> tuple[CleanedPulsar, ...]:
     """The same as weighted means of each day, which are few enough to plot and to cache."""
 
-    def name(work: tuple[Recipe, np.ndarray]) -> str:
+    def name(work: tuple[Dataset, np.ndarray]) -> str:
         return f"{work[0].key(prepared.grid, work[1].tolist())}.daily"
 
     task, work = partial(_daily, prepared.grid), _corrections(prepared, settings)
@@ -40,13 +40,13 @@ def daily_residuals(
     return tuple(CleanedPulsar(pulsar, *np.array(columns)) for pulsar, columns in pairs)
 
 
-def _corrections(prepared: PreparedArray, settings: Settings) -> list[tuple[Recipe, np.ndarray]]:
+def _corrections(prepared: PreparedArray, settings: Settings) -> list[tuple[Dataset, np.ndarray]]:
     splines = least_squares_reconstruction(prepared.array, settings.smoothing).splines
     assert splines is not None
-    return list(zip(prepared.release.recipes, prepared.array.patterns @ splines, strict=True))
+    return list(zip(prepared.release.datasets, prepared.array.patterns @ splines, strict=True))
 
 
-def _daily(grid: Grid, work: tuple[Recipe, np.ndarray]) -> bytes:
+def _daily(grid: Grid, work: tuple[Dataset, np.ndarray]) -> bytes:
     toas = _clean(grid, work)
     days, weights = epoch_numbers(toas.mjd * DAY, DAY / 2), toas.errors**-2
     totals = np.bincount(days, weights)
@@ -55,9 +55,9 @@ def _daily(grid: Grid, work: tuple[Recipe, np.ndarray]) -> bytes:
     return json.dumps([column.tolist() for column in (*means, totals**-0.5)]).encode()
 
 
-def _clean(grid: Grid, work: tuple[Recipe, np.ndarray]) -> CleanedPulsar:
-    recipe, splines = work
-    pulsar, _, _ = recipe.prepare()
+def _clean(grid: Grid, work: tuple[Dataset, np.ndarray]) -> CleanedPulsar:
+    dataset, splines = work
+    pulsar, _, _ = dataset.prepare()
     both = np.column_stack([pulsar.residuals, grid.filter(pulsar.toas) @ splines])
     residuals, corrections = pulsar.after_fit(both).T
     mjd, radio = pulsar.site_toas / DAY, pulsar.radio_frequencies

@@ -5,7 +5,7 @@ import dataclasses
 from ptacancel.core.errors import Notes
 from ptacancel.noise.fitting import NoiseFit
 from ptacancel.noise.fitting import fit_noise as fit_pulsar
-from ptacancel.pipeline.recipes import Findings, Recipe
+from ptacancel.pipeline.datasets import Findings, Dataset
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import Settings
@@ -14,7 +14,7 @@ from ptacancel.results.made import NoiseFitResult
 
 
 def fit_noise(release: Release, settings: Settings, workspace: Workspace) -> NoiseFitResult:
-    fitted = workspace.executor.map(_fit, release.recipes, "Fitting noise")
+    fitted = workspace.executor.map(_fit, release.datasets, "Fitting noise")
     values: dict[str, float] = {}
     errors: dict[str, float] = {}
     findings = {}
@@ -26,8 +26,8 @@ def fit_noise(release: Release, settings: Settings, workspace: Workspace) -> Noi
     return NoiseFitResult(made, len(fitted), values, errors)
 
 
-def _fit(recipe: Recipe) -> tuple[NoiseFit, Findings]:
-    pulsar, _, findings = recipe.prepare()
-    fit = fit_pulsar(pulsar, recipe.array_span)
+def _fit(dataset: Dataset) -> tuple[NoiseFit, Findings]:
+    pulsar, _, findings = dataset.prepare()
+    fit = fit_pulsar(pulsar, dataset.array_span)
     # Notes on the noise that the pulsar came with no longer apply.
     return fit, dataclasses.replace(findings, notes=fit.notes)

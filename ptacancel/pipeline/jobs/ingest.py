@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ptacancel.core.errors import Notes
 from ptacancel.core.names import file_stems
 from ptacancel.noise.building import in_enterprise_units
-from ptacancel.pipeline.recipes import Findings, Recipe
+from ptacancel.pipeline.datasets import Findings, Dataset
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import Settings
@@ -18,14 +18,14 @@ from ptacancel.timing.formats.feather import write_feather
 
 
 def ingest(release: Release, settings: Settings, workspace: Workspace) -> IngestResult:
-    found = workspace.executor.map(_findings, release.recipes, "Checking noise")
+    found = workspace.executor.map(_findings, release.datasets, "Checking noise")
     findings = dict(zip(release.names, found, strict=True))
     made = record(settings, ("data",), Notes(), release=release, findings=findings)
     wanted = chosen_names(release.all_names, (), settings.exclude)
     return IngestResult(
         made,
         _files(release.names),
-        lambda: (_feather(recipe, made.provenance) for recipe in release.recipes),
+        lambda: (_feather(dataset, made.provenance) for dataset in release.datasets),
         sum(entry.n_toas for entry in release.entries),
         excluded=_files(name for name in release.all_names if name not in wanted),
     )
@@ -35,20 +35,20 @@ def _files(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(f"{stem}.feather" for stem in file_stems(names))
 
 
-def _findings(recipe: Recipe) -> Findings:
-    return recipe.prepare()[2]
+def _findings(dataset: Dataset) -> Findings:
+    return dataset.prepare()[2]
 
 
-def _feather(recipe: Recipe, provenance: Provenance) -> bytes:
-    pulsar, _, findings = recipe.prepare(planets=True)
-    values = in_enterprise_units(recipe.noise_values(pulsar))
+def _feather(dataset: Dataset, provenance: Provenance) -> bytes:
+    pulsar, _, findings = dataset.prepare(planets=True)
+    values = in_enterprise_units(dataset.noise_values(pulsar))
     notes = dataclasses.replace(pulsar.notes, adaptations=list(pulsar.notes.adaptations))
     if findings.clipped:
         notes.adapt(f"{len(findings.clipped)} outliers were clipped at ingest")
     pulsar = dataclasses.replace(
         pulsar,
         noise={f"{pulsar.name}_{key}".rstrip("_"): value for key, value in values.items()},
-        model={**recipe.entry.model, **pulsar.model},
+        model={**dataset.entry.model, **pulsar.model},
         notes=notes,
     )
     return write_feather(pulsar, dataclasses.asdict(provenance))

@@ -107,11 +107,11 @@ def _with_red_noise_free(
     pulsars = list(prepared.pulsars)
     lacking = [index for index, pulsar in enumerate(pulsars) if pulsar.red is None]
     overrides = _NO_RED_NOISE if settings.sample_red == "all" else {}
-    recipes = [
-        dataclasses.replace(prepared.release.recipes[i], overrides=overrides) for i in lacking
+    datasets = [
+        dataclasses.replace(prepared.release.datasets[i], overrides=overrides) for i in lacking
     ]
     reducer = dataclasses.replace(prepared.reducer, whole_red=True)
-    for index, (pulsar, _) in zip(lacking, reducer.reduce_all(recipes, workspace), strict=True):
+    for index, (pulsar, _) in zip(lacking, reducer.reduce_all(datasets, workspace), strict=True):
         pulsars[index] = pulsar
     if fixed := [pulsar.name for pulsar in pulsars if pulsar.red is None]:
         notes.adapt(f"the posterior gives no red noise to {listing(fixed)}, whose noise has none")

@@ -107,10 +107,10 @@ def _planet_masses(ephemeris: SeriesData, agreement: Agreement, robust: Robust) 
     masses, covariance = ephemeris.fit(templates)
     misfit = ephemeris.misfit(templates @ masses, len(masses))
     joint = ChiSquared(max(ephemeris.significance().chi2 - misfit.chi2, 0), len(masses))
-    felt = np.einsum("pa,msa->psm", -array.directions, signatures)
+    delays = np.einsum("pa,msa->psm", -array.directions, signatures)
     columns = [
         p.splines @ own[p.first_spline : p.first_spline + p.splines.shape[1]]
-        for p, own in zip(array.pulsars, felt, strict=True)
+        for p, own in zip(array.pulsars, delays, strict=True)
     ]
     robust = dataclasses.replace(robust, p_value=agreement.robust_of_templates(joint, columns))
     return PlanetMasses(

@@ -35,7 +35,7 @@ def run(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> Ru
     parts = combined, reconstruct(*given), sensitivity(*given), xcorr_snr(*given)
     draws = parts[-1].noise_draws
     sampled = posterior(*given) if settings.posterior else None
-    examined = examine_all(prepared.release.recipes, workspace)
+    examined = examine_all(prepared.release.datasets, workspace)
     pulsars, findings = health(prepared, examined)
     made = array_record(
         prepared,

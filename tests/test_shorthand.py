@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ptacancel import Analysis
-from ptacancel.cli.habits import as_meant
+from ptacancel.cli.shorthand import as_meant
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.pipeline.settings import resolve_settings
 from ptacancel.timing.formats import includes, timfile

@@ -37,7 +37,7 @@ class Findings:
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Dataset:
     """A pulsar, and all that decides its noise model."""
 
     entry: Entry
@@ -48,7 +48,7 @@ class Recipe:
     clip: float | None = None
 
     def key(self, *more: object) -> str:
-        """For the cache, of anything that follows from the recipe and `more`."""
+        """For the cache, of anything that follows from the dataset and `more`."""
         choices = {name: value for name, value in vars(self).items() if name != "entry"}
         code = code_digest("core", "noise", "array", "timing", "pipeline"), library_versions()
         return key_of(self.entry.digest, choices, *more, code)
@@ -106,26 +106,26 @@ class Reducer:
     cache: Cache
     whole_red: bool = False  # keep red noise apart, however fast it is
 
-    def name(self, recipe: Recipe) -> str:
-        return f"{recipe.key(self.grid, repr(self.band), self.whole_red)}.reduced"
+    def name(self, dataset: Dataset) -> str:
+        return f"{dataset.key(self.grid, repr(self.band), self.whole_red)}.reduced"
 
-    def compute(self, recipe: Recipe) -> Reduction:
-        pulsar, noise, findings = recipe.prepare()
-        if recipe.dm_units == "auto" and not recipe.overrides:
-            judge_dm_units(pulsar, noise, recipe.noise_values(pulsar), findings.notes)
+    def compute(self, dataset: Dataset) -> Reduction:
+        pulsar, noise, findings = dataset.prepare()
+        if dataset.dm_units == "auto" and not dataset.overrides:
+            judge_dm_units(pulsar, noise, dataset.noise_values(pulsar), findings.notes)
         reds = [p.spectrum for p in noise.processes if self.whole_red and p.name == "red_noise"]
         reach = max([self.band.reach, *(red.frequencies[-1] for red in reds)])
         band = dataclasses.replace(self.band, reach=reach)
         reduced = reduce_pulsar(pulsar, noise, self.grid, band)
         return dataclasses.replace(reduced, band=self.band), findings
 
-    def as_bytes(self, recipe: Recipe) -> bytes:
-        return _to_bytes(*self.compute(recipe))
+    def as_bytes(self, dataset: Dataset) -> bytes:
+        return _to_bytes(*self.compute(dataset))
 
-    def reduce_all(self, recipes: Sequence[Recipe], workspace: Workspace) -> list[Reduction]:
+    def reduce_all(self, datasets: Sequence[Dataset], workspace: Workspace) -> list[Reduction]:
         """Always by way of the cache's bytes, so that a cold run and a warm one are the same."""
-        stored = workspace.cached_map(self.as_bytes, recipes, self.name, "Reducing")
-        return [_from_bytes(stored.pop(0), self.band) for _ in recipes]  # each is freed in turn
+        stored = workspace.cached_map(self.as_bytes, datasets, self.name, "Reducing")
+        return [_from_bytes(stored.pop(0), self.band) for _ in datasets]  # each is freed in turn
 
 
 def _to_bytes(pulsar: ReducedPulsar, findings: Findings) -> bytes:
