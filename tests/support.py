@@ -13,7 +13,8 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import reduce_pulsar
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
-from ptacancel.core.treatment import CANCEL_BOTH
+from ptacancel.core.sources import CLOCK, EPHEMERIS
+from ptacancel.core.treatment import CANCEL_BOTH, STEEP_INDEX, Treatment
 from ptacancel.noise.building import build_noise
 from ptacancel.noise.terms import own_keys
 from ptacancel.pipeline.runner import Runner
@@ -142,3 +143,7 @@ def without_unmeasurable(mjd, values, valid):
     terms = np.column_stack([years**0, years, years**2, sine, cosine, years * sine, years * cosine])
     fit = np.linalg.lstsq(terms[valid], np.asarray(values)[valid], rcond=None)[0]
     return np.where(valid, values - terms @ fit, np.nan)
+
+
+def bounded(clock, ephemeris, gamma=STEEP_INDEX):
+    return Treatment.of({CLOCK: clock, EPHEMERIS: ephemeris}, gamma)

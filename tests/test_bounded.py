@@ -13,17 +13,26 @@ from ptacancel.analysis.significance import THRESHOLD
 from ptacancel.core.constants import DAY
 from ptacancel.core.linalg import without
 from ptacancel.core.statistics import BOUNDED
-from ptacancel.core.treatment import Treatment
-from ptacancel.pipeline.bounds import bounds_for
 from ptacancel.pipeline.settings import resolve_settings
+from ptacancel.pipeline.treatments import bounds_for
 from ptacancel.timing.references.files import ReferenceFiles
 from ptacancel.timing.references.published import earth_position, mass_error_signature
 from tests import chance
 from tests.chance import assert_deviation, assert_mean, assert_rate
-from tests.support import QUIET, ROOT, SAMPLE, read_json, reduced_array, rms, simulated, write_array
+from tests.support import (
+    QUIET,
+    ROOT,
+    SAMPLE,
+    bounded,
+    read_json,
+    reduced_array,
+    rms,
+    simulated,
+    write_array,
+)
 from tests.trials import Trials, one_draw
 
-BOUNDS = Treatment(7e-8, 1e-7)
+BOUNDS = bounded(7e-8, 1e-7)
 
 
 @pytest.mark.parametrize(
@@ -37,7 +46,7 @@ BOUNDS = Treatment(7e-8, 1e-7)
     ],
 )
 def test_bounds_follow_the_references_unless_given(options, references, expected):
-    assert bounds_for(resolve_settings(None, options), *references) == Treatment(*expected)
+    assert bounds_for(resolve_settings(None, options), *references) == bounded(*expected)
 
 
 @pytest.mark.parametrize("text", ["30 km", "-1ns", "ns"])
@@ -78,9 +87,7 @@ def test_nulls_with_errors_at_the_bounds_are_calibrated_and_a_signal_survives(wo
     assert_deviation(snrs, 1)
     measured("bounded: null mean", abs(snrs.mean()), "under 0.02", drawn=True)
     measured("bounded: null deviation", snrs.std(), "1.0", drawn=True)
-    plain = Correlator(dataclasses.replace(array, bounds=Treatment(0, 0)), common).quadratic(
-        BOUNDED
-    )
+    plain = Correlator(dataclasses.replace(array, bounds=bounded(0, 0)), common).quadratic(BOUNDED)
     assert np.std(plain.form(plain.coefficients.channels(data)) / plain.sigma) > 2
     trials = Trials(16)
     waves = trials.draw(3, 2000, red=0, white=0, background=1e-15, clock=0, ephemeris=0)

@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ptacancel.core.sky import hellings_downs, random_directions, unit_vectors
+from ptacancel.core.sources import CLOCK, EPHEMERIS, REFERENCES
 from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.bases import Quality, circular_basis, kernel_basis, orthogonal_basis
 from ptacancel.kernel.generators import disjoint_pairs, five_pulsar_weights, generator
@@ -29,7 +30,7 @@ def test_closed_form_is_the_papers_equation(seed):
 
 
 @pytest.mark.parametrize("kind", ["chosen", "circular", "orthogonal"])
-@given(seeds, st.integers(5, 30), st.sampled_from(["both", "clock", "ephemeris", "none"]))
+@given(seeds, st.integers(5, 30), st.sampled_from([REFERENCES, [CLOCK], [EPHEMERIS], []]))
 def test_bases_span_the_kernel_and_keep_a_background(kind, seed, count, cancel):
     rng = np.random.default_rng(seed)
     sky = random_directions(count, rng)

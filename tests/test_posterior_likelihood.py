@@ -13,18 +13,19 @@ from ptacancel.analysis.posterior.likelihood import Likelihood
 from ptacancel.analysis.posterior.model import RED_LIMITS, Model
 from ptacancel.core.fourier import harmonics, sinusoids
 from ptacancel.core.sky import hellings_downs
+from ptacancel.core.sources import CLOCK
 from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, Treatment
 from ptacancel.noise.model import NoiseModel, Spectrum
 from tests import chance
 from tests.posterior_support import SmallArray
-from tests.support import SAMPLE, dense_whitening, runner_of, simulated, write_array
+from tests.support import SAMPLE, bounded, dense_whitening, runner_of, simulated, write_array
 
 TREATMENTS = {
     "standard": CANCEL_NONE,
-    "bounded": Treatment(7e-8, 1e-7),
+    "bounded": bounded(7e-8, 1e-7),
     "cancelled": CANCEL_BOTH,
-    "clock": Treatment.exact("clock"),
-    "mixed": Treatment(math.inf, 3e-8, 3.0),
+    "clock": Treatment.exact([CLOCK]),
+    "mixed": bounded(math.inf, 3e-8, 3.0),
 }
 
 

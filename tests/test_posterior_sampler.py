@@ -17,7 +17,7 @@ from ptacancel.analysis.posterior.evidence import (
 from ptacancel.analysis.posterior.jumps import Jumps
 from ptacancel.analysis.posterior.likelihood import Likelihood
 from ptacancel.analysis.posterior.marginals import Marginal
-from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, Treatment
+from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE
 from tests import chance
 from tests.posterior_support import (
     SmallArray,
@@ -27,7 +27,7 @@ from tests.posterior_support import (
     red_grid,
     sampler_of,
 )
-from tests.support import rms
+from tests.support import bounded, rms
 
 LIMITS = (-15.5, -12.5)
 FINE = midpoints(*LIMITS, 300)
@@ -74,7 +74,7 @@ def assert_factor(found, expected, most=0.25):
 
 @pytest.mark.parametrize(
     ("treatment", "error", "amplitude"),
-    [(CANCEL_NONE, 0, -14.5), (Treatment(3e-8, 3e-8), 3e-8, -14.3), (CANCEL_BOTH, 1e-6, -13.9)],
+    [(CANCEL_NONE, 0, -14.5), (bounded(3e-8, 3e-8), 3e-8, -14.3), (CANCEL_BOTH, 1e-6, -13.9)],
     ids=["standard", "bounded", "cancelled"],
 )
 def test_quantiles_and_bayes_factors_match_direct_integration(
@@ -168,7 +168,7 @@ def test_a_sampled_index_with_red_noise_matches_direct_integration(amplitude, le
 
 
 def test_a_sampled_index_and_sampled_bounds_match_direct_integration():
-    array, treatment = SmallArray(7, 0), Treatment(1e-8, 0.0)
+    array, treatment = SmallArray(7, 0), bounded(1e-8, 0.0)
     pulsars = array.draw(np.random.default_rng(4), -13.3, [], error=3e-8)
     model = array.model(treatment, LIMITS, gamma=None, fit_bounds=True)
     likelihood = Likelihood(pulsars, array.frequencies, treatment)

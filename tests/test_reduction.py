@@ -15,11 +15,12 @@ from ptacancel.core.constants import DAY, YEAR
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.pulsar import DispersionData
-from ptacancel.core.treatment import CANCEL_BOTH, Treatment
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.model import Jitter, NoiseModel, Spectrum
 from ptacancel.noise.precision import FreeTerms, Precision
 from ptacancel.noise.white import white_noise_of
 from tests.support import (
+    bounded,
     dense_covariance,
     dense_whitening,
     extent,
@@ -84,7 +85,7 @@ def test_precision_is_the_dense_one(rich):
     assert white.log_determinant == pytest.approx(np.linalg.slogdet(plain)[1])
 
 
-@pytest.mark.parametrize("treatment", [CANCEL_BOTH, Treatment(3e-8, 1e-7), Treatment(0, 1e-6, 2)])
+@pytest.mark.parametrize("treatment", [CANCEL_BOTH, bounded(3e-8, 1e-7), bounded(0, 1e-6, 2)])
 def test_cancelled_coefficients_are_the_dense_ones(treatment):
     pulsars = simulated(n_pulsars=7, years=5, clock_rms=1e-7, ephemeris_rms=1e-7)
     array = reduced_array(pulsars, step=90, treatment=treatment)

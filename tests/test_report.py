@@ -13,7 +13,7 @@ from playwright.sync_api import sync_playwright
 
 from ptacancel import Analysis
 from ptacancel.core.statistics import STATISTICS
-from ptacancel.core.treatment import SERIES
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.output.plots.figures import new_figure, year_axis
 from tests.legibility import every_fault, faults
 from tests.support import (
@@ -58,7 +58,7 @@ def opened(browser, path, width=1100):
 
 def test_the_demo_recovers_what_was_injected(demo, measured):
     found, truth = Table.read(demo / "reconstruction.ecsv"), Table.read(SAMPLE / "truth.ecsv")
-    for name in SERIES:
+    for name in CANCEL_BOTH.series:
         injected = np.interp(found["mjd"], truth["mjd"], truth[name])
         expected = without_unmeasurable(found["mjd"], injected, np.isfinite(found[name]))
         assert rms((found[name] - expected) / found[f"{name}_err"]) < 1.6

@@ -17,7 +17,7 @@ from ptacancel.analysis.reconstruction import (
 from ptacancel.array.direct import lagrange_filter, resample
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
-from ptacancel.core.treatment import SERIES
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.kernel.generators import generator
 from ptacancel.noise.model import NoiseModel, Spectrum
 from tests import chance
@@ -171,7 +171,9 @@ def test_reconstruction_recovers_the_errors_and_pint_reads_the_clock(cli, tmp_pa
     cli("reconstruct", write_array(draw_all(truth), tmp_path / "data"), "--cleaned")
     table = Table.read("out/reconstruction.ecsv")
     valid = np.isfinite(table["clock"])
-    for name, series in zip(SERIES, truth.common(table["mjd"].value * DAY).T, strict=True):
+    for name, series in zip(
+        CANCEL_BOTH.series, truth.common(table["mjd"].value * DAY).T, strict=True
+    ):
         expected = without_unmeasurable(table["mjd"], series, valid)
         assert rms(table[name] - expected) < 0.1 * rms(expected)
     clock = ClockFile.read("out/clock.clk", format="tempo2")
@@ -240,7 +242,12 @@ def test_direct_error_bars_are_right(tmp_path):
         analysis = Analysis(folder, resampler="direct", grid_step=31, gw_log10_amp=-30)
         combined = analysis.combine().tables["combinations"]
         series = analysis.reconstruct().tables["reconstruction"]
-        excess = np.array([series[n] for n in SERIES]) - truth.common(series["mjd"].value * DAY).T
+        excess = (
+            np.array([series[n] for n in CANCEL_BOTH.series])
+            - truth.common(series["mjd"].value * DAY).T
+        )
         pulls = [combined[f"I_{i}"] / combined[f"I_{i}_err"] for i in (1, 2, 3, 4)]
-        variances.append([rms(pulls) ** 2, rms(excess / [series[f"{n}_err"] for n in SERIES]) ** 2])
+        variances.append(
+            [rms(pulls) ** 2, rms(excess / [series[f"{n}_err"] for n in CANCEL_BOTH.series]) ** 2]
+        )
     assert_mean(np.transpose(variances), 1)

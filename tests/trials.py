@@ -21,7 +21,7 @@ from ptacancel.array.reduction import reduce_pulsar
 from ptacancel.core.constants import DAY, YEAR
 from ptacancel.core.sky import hellings_downs
 from ptacancel.core.statistics import KERNEL_BLIND
-from ptacancel.core.treatment import CANCEL_BOTH, ERRORS, SERIES
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.model import Spectrum
 from tests import chance
 from tests.support import QUIET, extent, noise_of, simulated, span_of
@@ -122,13 +122,14 @@ class Trials:
     def errors(self, data, error):
         """The same for the clock or the ephemeris, as `reconstruct` tests them."""
         found, (amplitudes, detected) = [], self.fitted(data)
-        series = [SERIES.index(name) for name in ERRORS[error]]
+        source = next(each for each in CANCEL_BOTH.sources if each.name == error)
+        series = CANCEL_BOTH.places(source)
         for common, array, own in self.by_amplitude(data, np.where(detected, amplitudes, -18)):
             operator = SeriesData.of(array, series, common).operator
             for index, chi2 in enumerate(np.sum((operator @ array.heads(own)) ** 2, axis=0)):
                 plain = ChiSquared(chi2, len(operator))
                 passes = plain.p_value < THRESHOLD
-                test = passes and Agreement(one_draw(array, own, index), error, common)
+                test = passes and Agreement(one_draw(array, own, index), source, common)
                 found.append((passes, passes and test.robust(plain.p_value).detected))
         return np.transpose(found)
 

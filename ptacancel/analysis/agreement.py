@@ -1,4 +1,4 @@
-"""Whether the pulsars agree on a clock or ephemeris error, whatever noise each has of its own.
+"""Whether the pulsars agree on a shared error, whatever noise each has of its own.
 
 Excess noise in a few good pulsars raises the chi-squared of a common error as a real one would.
 Only products between distinct pulsars tell the two apart. So each pulsar is first weighted by all
@@ -24,7 +24,8 @@ from ptacancel.analysis.significance import THRESHOLD, ChiSquared, Robust
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.sky import hellings_downs
-from ptacancel.core.treatment import CANCEL_NONE, ERRORS, STEEP_INDEX, Treatment
+from ptacancel.core.sources import ErrorSource
+from ptacancel.core.treatment import CANCEL_NONE, STEEP_INDEX, Treatment
 from ptacancel.noise.model import Spectrum
 
 # An error may be slow or fill the band, so the test is made with this many of its slowest modes
@@ -44,19 +45,19 @@ class Agreement:
     def __init__(
         self,
         array: ReducedArray,
-        error: str,
+        source: ErrorSource,
         background: Spectrum | None,
         bounds: Treatment = CANCEL_NONE,
     ) -> None:
         """The null is an error at its bound. `array` must hold the background's own power."""
-        self._original, self._error = array, error
+        self._original, self._series = array, len(source.series)
         # With a suspect left out, some data must remain once all the errors are fitted.
         self.too_few = len(array) < len(array.treatment.series) + 2
-        null = dataclasses.replace(
-            array.treatment, gamma=bounds.gamma, **{error: getattr(bounds, error)}
+        null = Treatment.of(
+            array.treatment.by_source | {source: bounds.bound(source)}, bounds.gamma
         )
         self._null = array.treated(bounds if self.too_few and bounds.errors else null)
-        self._patterns = Treatment.exact(error).patterns(array.directions)
+        self._patterns = Treatment.exact([source]).patterns(array.directions)
         self._waves = background and array.factors(background)
 
     @cached_property
@@ -65,7 +66,7 @@ class Agreement:
 
     def with_stated_noise(self) -> tuple[float, float]:
         """The p-value under the stated noise, and about the least error that it shows, in s."""
-        excess, series = Excess.none(self._null), len(ERRORS[self._error])
+        excess, series = Excess.none(self._null), self._series
         filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
         if not len(strengths):
             return 1.0, np.inf
@@ -78,7 +79,7 @@ class Agreement:
         """Given the error's p-value under the stated noise."""
         p_value = max(plain, self.p_value)
         if plain < threshold <= p_value:
-            slowest = self._templates(len(ERRORS[self._error]) * _SLOW_MODES[-1])
+            slowest = self._templates(self._series * _SLOW_MODES[-1])
             p_value = max(plain, min(p_value, self._overwhelming(slowest)))
         return Robust(p_value, self.excess.excess_pulsars, self.too_few)
 
@@ -94,7 +95,7 @@ class Agreement:
         """By random signs alone."""
         if self.too_few:
             return 1.0
-        excess, series = self.excess, len(ERRORS[self._error])
+        excess, series = self.excess, self._series
         filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
         if not len(strengths):
             return 1.0

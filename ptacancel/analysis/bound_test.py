@@ -1,4 +1,4 @@
-"""Whether the data show clock or ephemeris errors above their bounds."""
+"""Whether the data show errors above their bounds."""
 
 import math
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from ptacancel.analysis.agreement import Agreement
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.sources import ErrorSource
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
 
@@ -26,27 +27,27 @@ class BoundTest:
 @dataclass(frozen=True)
 class TestedBounds:
     treatment: Treatment
-    tests: Mapping[str, BoundTest]  # by error
+    tests: Mapping[ErrorSource, BoundTest]
 
     @property
     def exceeded(self) -> list[str]:
-        return [error for error, test in self.tests.items() if not test.holds]
+        return [source.name for source, test in self.tests.items() if not test.holds]
 
 
 def tested_bounds(array: ReducedArray, background: Spectrum) -> TestedBounds:
-    """Each is tested with the other error cancelled, if there are pulsars to spare for that.
+    """Each is tested with the others cancelled, if there are pulsars to spare for that.
 
     `array` must hold the background's own power in its noise.
     """
     tests, bounds = {}, array.bounds
-    for error in array.treatment.errors:
-        bound = getattr(bounds, error)
+    for source in array.treatment.sources:
+        bound = bounds.bound(source)
         if bound > LARGEST_ERROR:
-            tests[error] = BoundTest(1.0, math.inf)
+            tests[source] = BoundTest(1.0, math.inf)
             continue
-        agreement = Agreement(array, error, background, bounds)
+        agreement = Agreement(array, source, background, bounds)
         p_value, visible = agreement.with_stated_noise()
         if p_value < _DOUBT and not agreement.too_few:
             p_value = agreement.robust(p_value, _DOUBT).p_value
-        tests[error] = BoundTest(p_value, math.hypot(bound, visible))
+        tests[source] = BoundTest(p_value, math.hypot(bound, visible))
     return TestedBounds(bounds, tests)

@@ -19,12 +19,14 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import YEAR
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.linalg import without
+from ptacancel.core.sources import REFERENCES, ErrorSource
 from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.kernel.bases import Quality
 
 _SIGNAL_PERIODS = (2 * YEAR, 6 * YEAR)
 _LEAST_SURVIVING = 1e-5  # of the information on slow signals
 _MOST_LEAKAGE = 0.02
+_NOT_MEASURED = dict.fromkeys(REFERENCES, np.nan), np.nan
 
 
 @dataclass(frozen=True)
@@ -34,8 +36,7 @@ class Combination:
     values: np.ndarray  # (grid points,), s; NaN where not measured
     covariance: np.ndarray  # s^2
     robust_errors: np.ndarray  # s, with the excess noise in them
-    clock_leakage: float
-    ephemeris_leakage: float
+    leakages: dict[ErrorSource, float]
     signal_transfer: float  # the part of a slow signal that comes through
     # By pulsar: the response to its unit white noise, which correlates the combinations.
     noise_maps: dict[int, np.ndarray]
@@ -82,18 +83,20 @@ def least_squares_combination(
         variances += excess_variances(
             group, operator, [excess[index] for index in members.tolist()]
         )
-    transfer = _transfer(passed, expected, fit.valid, weights[members], group.directions, grid)
+    leakages, transfer = _transfer(
+        passed, expected, fit.valid, weights[members], group.directions, grid
+    )
     # Where the four errors can fit almost any data, a fit to the remainder is all noise.
     slow = grid.coefficients(sinusoids(grid.dense_times(), grid.smooth_frequencies()))
     surviving = np.sum((columns @ slow) ** 2) / max(np.sum((uncancelled @ slow) ** 2), 1e-300)
-    leakage = max(transfer[:2]) if array.treatment == CANCEL_BOTH else 0
+    leakage = max(leakages.values()) if array.treatment == CANCEL_BOTH else 0
     swamped = bool(fit.valid.any() and (surviving < _LEAST_SURVIVING or leakage > _MOST_LEAKAGE))
     valid = fit.valid & (not swamped)
     return Combination(
         masked(operator @ group.heads(group.data), valid),
         masked_covariance(operator @ operator.T, valid),
         masked(np.sqrt(variances), valid),
-        *((np.nan, np.nan, np.nan) if swamped else transfer),
+        *(_NOT_MEASURED if swamped else (leakages, transfer)),
         dict(zip(members.tolist(), maps, strict=True)) if keep_maps else {},
         swamped,
     )
@@ -133,10 +136,10 @@ def _transfer(
     weights: np.ndarray,
     directions: np.ndarray,
     grid: Grid,
-) -> tuple[float, float, float]:
+) -> tuple[dict[ErrorSource, float], float]:
     """Leakages and signal transfer, from each pulsar's part `passed` of each probe sinusoid."""
     if not valid.any():
-        return np.nan, np.nan, np.nan
+        return _NOT_MEASURED
     leaked = np.einsum("ps,ptk->stk", CANCEL_BOTH.patterns(directions), passed[:, valid])
     powers = 2 * np.mean(leaked**2, axis=(1, 2))
     periods = np.repeat(1 / grid.smooth_frequencies(), 2)
@@ -145,7 +148,8 @@ def _transfer(
     signal, expected = np.tensordot(weights, passed, 1)[:, slow], expected[:, slow]
     measurable = np.sum(expected**2) > 1e-12
     transfer = np.sum(signal * expected) / np.sum(expected**2) if measurable else np.nan
-    return float(np.sqrt(powers[0])), float(np.sqrt(powers[1:].mean())), float(transfer)
+    leakages = {s: float(np.sqrt(powers[CANCEL_BOTH.places(s)].mean())) for s in REFERENCES}
+    return leakages, float(transfer)
 
 
 def joint_covariance(combinations: Sequence[Combination]) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import DAY
-from ptacancel.core.treatment import ERRORS, Treatment
+from ptacancel.core.sources import REFERENCES, ErrorSource, Sightlines
 
 _WIDTHS = (1, 4, 16)  # days
 _LEAST_SCORE = 4.0
@@ -15,7 +15,7 @@ _LEAST_AGREEMENT = 0.2  # below it the noise is a small part of each pulsar's
 
 @dataclass(frozen=True)
 class FastNoise:
-    error: str  # the one whose pattern on the sky it has
+    source: ErrorSource  # the one whose pattern on the sky it has
     score: float  # in Gaussian sigma
     agreement: float  # 1 if every product of two pulsars has the sign of that pattern
 
@@ -25,9 +25,9 @@ def fast_common_noise(array: ReducedArray) -> FastNoise | None:
     if len(array) < 2:
         return None
     found = [
-        _agreement(error, binned, Treatment.exact(error).patterns(array.directions))
+        _agreement(source, binned, source.weights(Sightlines(array.directions)))
         for binned in (_binned(array, width * DAY) for width in _WIDTHS)
-        for error in ERRORS
+        for source in REFERENCES
     ]
     clear = (f for f in found if f.score > _LEAST_SCORE and f.agreement > _LEAST_AGREEMENT)
     return max(clear, key=lambda each: each.score, default=None)
@@ -42,10 +42,10 @@ def _binned(array: ReducedArray, width: float) -> np.ndarray:
     return sums / np.linalg.norm(sums, axis=1, keepdims=True).clip(1e-300)
 
 
-def _agreement(error: str, binned: np.ndarray, patterns: np.ndarray) -> FastNoise:
+def _agreement(source: ErrorSource, binned: np.ndarray, patterns: np.ndarray) -> FastNoise:
     pattern = np.triu(patterns @ patterns.T, 1)
     total = np.sum(pattern * (binned @ binned.T))
     # Doubled, because taking the band out correlates neighbouring bins.
     variance = 2 * np.sum(pattern**2 * (binned**2 @ binned.T**2))
     most = np.sum(np.abs(pattern) * (np.abs(binned) @ np.abs(binned).T))
-    return FastNoise(error, total / max(variance, 1e-300) ** 0.5, total / max(most, 1e-300))
+    return FastNoise(source, total / max(variance, 1e-300) ** 0.5, total / max(most, 1e-300))

@@ -138,7 +138,9 @@ def robust_peak(array: ReducedArray, peak: Peak) -> Robust:
     array = dataclasses.replace(array, pulsars=tuple(p.with_noise(e) for p, e in parts))
     single, loudest = _without_loudest(array, peak)
     p_value = float(-np.expm1(peak.trials * np.log1p(-min(single, 1 - 1e-12))))
-    return Robust(max(peak.p_value, p_value), tuple(dict.fromkeys([loudest, *excess.excess_pulsars])))
+    return Robust(
+        max(peak.p_value, p_value), tuple(dict.fromkeys([loudest, *excess.excess_pulsars]))
+    )
 
 
 def with_robust_peaks(found: Search, array: ReducedArray, withheld: bool) -> Search:

@@ -8,8 +8,8 @@ from typing import Any
 import click
 
 from ptacancel.cli.commands import COMMANDS, Command
-from ptacancel.cli.shorthand import as_meant
 from ptacancel.cli.options import options_for
+from ptacancel.cli.shorthand import as_meant
 from ptacancel.core.atomic import require_writable, write_files
 from ptacancel.core.constants import CONFIG_NAME
 from ptacancel.core.errors import PtacancelError, UsageError

@@ -1,12 +1,13 @@
 """Which common errors an analysis guards against, and how."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-SERIES = ("clock", "e_x", "e_y", "e_z")
-ERRORS = {"clock": SERIES[:1], "ephemeris": SERIES[1:]}  # the series that make up each
+from ptacancel.core.sources import REFERENCES, ErrorSource, Sightlines
+
 STEEP_INDEX = 13 / 3  # of a background from black-hole binaries
 LARGEST_ERROR = 1e-4  # s; a bound above it is exact cancelling
 # That allows for a sinusoid of this size at every frequency, and below 100 nHz for one that is
@@ -16,47 +17,70 @@ LARGEST_TONE = 1e-5  # s
 
 @dataclass(frozen=True)
 class Treatment:
-    """The largest clock error, and ephemeris error along each axis, that is allowed for.
+    """Sources of error, each with the largest size that is allowed for in each of its series.
 
-    Each is an rms in seconds, after a quadratic, of a power law with the index `gamma`. Zero leaves
-    that error in the data, and anything above `LARGEST_ERROR` cancels it exactly.
+    A size is an rms in seconds, after a quadratic, of a power law with the index `gamma`. Anything
+    above `LARGEST_ERROR` cancels that source exactly. One that is absent stays in the data.
     """
 
-    clock: float
-    ephemeris: float
+    sources: tuple[ErrorSource, ...] = ()
+    sizes: tuple[float, ...] = ()
     gamma: float = STEEP_INDEX
 
     @classmethod
-    def exact(cls, cancel: str) -> "Treatment":
-        """For a value of --cancel."""
-        return cls(*(math.inf if cancel in (error, "both") else 0.0 for error in ERRORS))
+    def of(cls, sizes: Mapping[ErrorSource, float], gamma: float = STEEP_INDEX) -> "Treatment":
+        """A size of zero leaves its source out."""
+        kept = {source: size for source, size in sizes.items() if size}
+        return cls(tuple(kept), tuple(kept.values()), gamma)
+
+    @classmethod
+    def exact(cls, sources: Iterable[ErrorSource]) -> "Treatment":
+        return cls.of(dict.fromkeys(sources, math.inf))
+
+    @property
+    def by_source(self) -> dict[ErrorSource, float]:
+        return dict(zip(self.sources, self.sizes, strict=True))
+
+    def bound(self, source: ErrorSource) -> float:
+        return self.by_source.get(source, 0.0)
 
     @property
     def errors(self) -> tuple[str, ...]:
-        return tuple(error for error in ERRORS if getattr(self, error))
+        return tuple(source.name for source in self.sources)
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {name: label for source in self.sources for name, label in source.labels.items()}
 
     @property
     def series(self) -> tuple[str, ...]:
-        return tuple(name for error in self.errors for name in ERRORS[error])
+        return tuple(self.labels)
+
+    def places(self, source: ErrorSource) -> list[int]:
+        """Of a source's series among all that are treated."""
+        return [self.series.index(name) for name in source.series]
 
     @property
     def bounds(self) -> tuple[float, ...]:
         """Of each treated series."""
-        return tuple(getattr(self, error) for error in self.errors for _ in ERRORS[error])
+        return tuple(size for source, size in self.by_source.items() for _ in source.series)
+
+    @property
+    def bound_keys(self) -> dict[str, float]:
+        """By the settings' names. The references are always among them."""
+        return {f"{each.stem}_bound": self.bound(each) for each in (*REFERENCES, *self.sources)}
 
     @property
     def is_bounded(self) -> bool:
         """Whether some error is allowed for, and yet not cancelled exactly."""
-        return any(bound <= LARGEST_ERROR for bound in self.bounds)
+        return any(size <= LARGEST_ERROR for size in self.sizes)
 
-    def patterns(self, directions: np.ndarray) -> np.ndarray:
-        """Each pulsar's response to each treated series, of shape (pulsars, series).
-
-        A pulsar in the direction n has the residual C - e . n, so its row is a part of [1, -n].
-        """
-        every = np.column_stack([np.ones(len(directions)), -directions])
-        return every[:, [SERIES.index(name) for name in self.series]]
+    def patterns(self, seen: Sightlines | np.ndarray) -> np.ndarray:
+        """Each sightline's response to each treated series. Directions may stand for sightlines."""
+        sightlines = seen if isinstance(seen, Sightlines) else Sightlines(seen)
+        weights = (source.weights(sightlines) for source in self.sources)
+        return np.hstack([np.zeros((len(sightlines), 0)), *weights])
 
 
-CANCEL_BOTH = Treatment.exact("both")
-CANCEL_NONE = Treatment.exact("none")
+CANCEL_BOTH = Treatment.exact(REFERENCES)
+CANCEL_NONE = Treatment()

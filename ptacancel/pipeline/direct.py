@@ -9,8 +9,8 @@ from ptacancel.array.direct import Resampled, daily_averaging, resample
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.noise.model import Spectrum
-from ptacancel.pipeline.prepared import PreparedArray, require_room
 from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.prepared import PreparedArray, require_room
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 

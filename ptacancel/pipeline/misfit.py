@@ -6,7 +6,8 @@ from ptacancel.array.band import Band
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
-from ptacancel.core.treatment import SERIES
+from ptacancel.core.sources import CLOCK
+from ptacancel.core.treatment import CANCEL_BOTH
 
 
 def pulsar_misfit(
@@ -23,10 +24,10 @@ def pulsar_misfit(
     too_much = health.toas.is_too_high or not health.toas.is_wrong
     if too_much and fast:
         cause = "which the fast common noise may explain"
-    elif too_much and n_pulsars <= len(SERIES) and not _is_own(health, pulsar):
+    elif too_much and n_pulsars <= len(CANCEL_BOTH.series) and not _is_own(health, pulsar):
         cause = (
             "from its own noise or from clock and ephemeris errors; telling which takes "
-            f"{len(SERIES) + 1} pulsars"
+            f"{len(CANCEL_BOTH.series) + 1} pulsars"
         )
     return Notes(warnings=[f"{finding}, {cause}"])
 
@@ -41,7 +42,7 @@ def _is_own(health: Health, pulsar: ReducedPulsar) -> bool:
 def array_misfit(fast: FastNoise | None, band: Band) -> Notes:
     if fast is None:
         return Notes()
-    days, error = 1 / (band.top * DAY), "a clock" if fast.error == "clock" else "an ephemeris"
+    days, error = 1 / (band.top * DAY), "a clock" if fast.source == CLOCK else "an ephemeris"
     warning = (
         f"the pulsars share noise with periods under {days:.0f} days, in the pattern of {error} "
         f"error ({fast.score:.0f} sigma). It is too fast to be cancelled, so detections that it "

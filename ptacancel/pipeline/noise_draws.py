@@ -15,8 +15,8 @@ from ptacancel.core.treatment import Treatment
 from ptacancel.noise.chains import ChainDraws, draw_from_chain
 from ptacancel.noise.model import Spectrum
 from ptacancel.noise.terms import term_identity
-from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.datasets import Dataset, Reducer
+from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 

@@ -13,9 +13,9 @@ from ptacancel.analysis.posterior.model import INDEX, RED_FIELDS
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.statistics import STATISTICS, Family, Statistic
 from ptacancel.noise.building import in_enterprise_units
+from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.noise_draws import Draw, DrawEvaluator
 from ptacancel.pipeline.prepared import PreparedArray
-from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 

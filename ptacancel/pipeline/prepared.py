@@ -18,14 +18,14 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY, MAX_MATRIX_BYTES
 from ptacancel.core.errors import PtacancelError
-from ptacancel.core.treatment import CANCEL_BOTH, SERIES, Treatment
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
-from ptacancel.pipeline.bounds import bounds_for
-from ptacancel.pipeline.misfit import pulsar_misfit
 from ptacancel.pipeline.datasets import Findings, Reducer
+from ptacancel.pipeline.misfit import pulsar_misfit
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
+from ptacancel.pipeline.treatments import bounds_for, cancelled
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import code_digest, key_of
 
@@ -121,7 +121,7 @@ class PreparedArray:
     def _health(self) -> tuple[Health, ...]:
         """A pulsar is blamed only for what common errors and a common process cannot explain."""
         alone = pulsar_health(Excess.none(self.array.uncancelled()))
-        if len(self.pulsars) <= len(SERIES):
+        if len(self.pulsars) <= len(CANCEL_BOTH.series):
             return tuple(alone)
         array = self.array.treated(CANCEL_BOTH)
         found = pulsar_health(Excess.none(array))
@@ -158,7 +158,7 @@ def prepare(
         reducer,
         pulsars,
         findings,
-        Treatment.exact(settings.cancel),
+        cancelled(settings),
         bounds_for(settings, release.ephemeris, release.timescale),
         Spectrum.over(release.span, settings.gw_freqs, 0, settings.gw_gamma),
         settings.gw_log10_amp,

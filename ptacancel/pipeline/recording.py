@@ -9,9 +9,9 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
 from ptacancel.core.version import __version__
+from ptacancel.pipeline.datasets import Findings
 from ptacancel.pipeline.misfit import array_misfit
 from ptacancel.pipeline.prepared import PreparedArray
-from ptacancel.pipeline.datasets import Findings
 from ptacancel.pipeline.release import Release, hashed
 from ptacancel.pipeline.settings import Settings, recorded_settings
 from ptacancel.results.record import ArrayFacts, Provenance, Record
@@ -74,7 +74,7 @@ def array_record(
         )
     resolved = {"grid_step": (grid or prepared.grid).step / DAY}
     if "bounds" in groups:
-        resolved |= {"clock_bound": prepared.bounds.clock, "ephem_bound": prepared.bounds.ephemeris}
+        resolved |= prepared.bounds.bound_keys
     return record(
         settings,
         ("data", *groups),

@@ -10,8 +10,8 @@ import numpy as np
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.noise.files import noise_files, read_noise
-from ptacancel.pipeline.reading import select_inputs, time_inputs
 from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.reading import select_inputs, time_inputs
 from ptacancel.pipeline.settings import Settings, only
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import file_digest

@@ -42,7 +42,7 @@ class SimulateResult(Found):
     years: float
     files: tuple[tuple[str, bytes], ...]
     mjd: np.ndarray
-    common: np.ndarray  # (dates, series)
+    errors: Mapping[str, np.ndarray]  # each shared series at those dates
     parts: tuple[Mapping[str, np.ndarray], ...]  # each pulsar's injected terms, unless too many
 
 

@@ -9,7 +9,8 @@ from ptacancel.analysis.combinations import Combination
 from ptacancel.analysis.reconstruction import Reconstruction
 from ptacancel.analysis.significance import ChiSquared, Claim
 from ptacancel.array.grid import Grid
-from ptacancel.core.treatment import ERRORS, Treatment
+from ptacancel.core.sources import ErrorSource
+from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.results.record import Found
 
@@ -73,7 +74,7 @@ class ReconstructResult(Found):
     resampler: str
     grid: Grid
     series: Reconstruction
-    significance: Mapping[str, Claim]  # by error
+    significance: Mapping[ErrorSource, Claim]
     planets: PlanetMasses | None
     spectra: ErrorSpectra
     background: Spectrum | None  # the one in the error bars
@@ -93,9 +94,9 @@ class ReconstructResult(Found):
     def robust_rms_error(self) -> dict[str, float]:
         return self._by_series(self.series.robust_errors)
 
-    def typical(self, error: str) -> tuple[float, float]:
+    def typical(self, source: ErrorSource) -> tuple[float, float]:
         """An error's rms and its error bar's, in seconds, weighted to the well-measured dates."""
-        rows = [self.treatment.series.index(name) for name in ERRORS[error]]
+        rows = self.treatment.places(source)
         weights = np.nan_to_num(self.series.robust_errors[rows] ** -2, posinf=0)
         weights /= weights.sum(axis=1, keepdims=True)
         values, errors = self.series.values[rows], self.series.robust_errors[rows]

@@ -9,7 +9,8 @@ from ptacancel.core.constants import ASTRONOMICAL_UNIT, DAY, YEAR
 from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import random_directions, sky_angles, unit_vectors
-from ptacancel.core.treatment import CANCEL_BOTH
+from ptacancel.core.sources import CLOCK, EPHEMERIS
+from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum, chromatic_weights
 from ptacancel.simulation import signals
 from ptacancel.simulation.plan import Simulation
@@ -41,8 +42,10 @@ class SimulatedArray:
         else:
             self.names, self.directions = _random_sky(plan.n_pulsars, sky)
         self.dates = plan.start_mjd * DAY + np.arange(0, self.span, plan.cadence_days * DAY)
-        rms = np.array([plan.clock_rms, *[plan.ephemeris_rms / np.sqrt(3)] * 3])
-        self._white_common = rms * common.normal(size=(len(self.dates), 4))
+        sizes = {CLOCK: plan.clock_rms, EPHEMERIS: plan.ephemeris_rms / np.sqrt(3)}
+        self.errors = Treatment(tuple(sizes), tuple(sizes.values()))
+        rms = np.array(self.errors.bounds)
+        self._white_common = rms * common.normal(size=(len(self.dates), len(rms)))
         period = plan.shortest_period_years * YEAR
         self._smooth_common = signals.smooth_noise(
             self.dates, period, plan.common_gamma, rms, common
@@ -62,14 +65,16 @@ class SimulatedArray:
         return Spectrum.over(self.span, DEFAULT_COMPONENTS, np.log10(max(amplitude, 1e-150)), gamma)
 
     def common(self, times: np.ndarray) -> np.ndarray:
-        """C, e_x, e_y and e_z at each time."""
+        """Each of the shared `errors`' series at each time."""
         if self.plan.common_noise == "white":
             nearest = np.rint((times - self.dates[0]) / (self.plan.cadence_days * DAY)).astype(int)
             series = self._white_common[np.clip(nearest, 0, len(self.dates) - 1)]
         else:
             series = self._smooth_common(times)
         for planet, error in zip(OUTER_PLANETS, self.plan.planet_mass_errors, strict=False):
-            series[:, 1:] += error * mass_error_signature(planet, times / DAY)
+            series[:, self.errors.places(EPHEMERIS)] += error * mass_error_signature(
+                planet, times / DAY
+            )
         return series
 
     def draw(self, index: int) -> Drawn:
@@ -79,7 +84,7 @@ class SimulatedArray:
         red = self._spectrum(plan.red_amplitude, plan.red_gamma).factor(dates)
         dm = self._spectrum(plan.dm_amplitude, plan.dm_gamma).factor(dates)
         parts = {
-            "common": self.common(dates) @ CANCEL_BOTH.patterns(direction[None])[0],
+            "common": self.common(dates) @ self.errors.patterns(direction[None])[0],
             "background": self._background(dates)[:, index],
             "source": self._source(dates)[:, index],
             "red": red @ rng.normal(size=red.shape[1]),

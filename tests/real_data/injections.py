@@ -26,6 +26,4 @@ def with_errors(prepared, sizes):
 def assert_finds_a_microsecond(runner):
     for error, sizes in (("clock", [1e-6, 0, 0, 0]), ("ephemeris", [0, *[1e-6 / 3**0.5] * 3])):
         found = reconstruct(with_errors(runner.prepared, sizes), runner.settings, runner.workspace)
-        assert [name for name, each in found.significance.items() if each.robust.detected] == [
-            error
-        ]
+        assert [s.name for s, each in found.significance.items() if each.robust.detected] == [error]

@@ -11,13 +11,12 @@ from ptacancel.analysis.significance import THRESHOLD
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD, STATISTICS
-from ptacancel.core.treatment import Treatment
 from ptacancel.pipeline.prepared import prepare
 from ptacancel.timing.references.files import ReferenceFiles
 from ptacancel.timing.references.published import earth_position, timescale_offset
 from tests.chance import assert_rate, generator
 from tests.real_data.injections import with_errors
-from tests.support import ROOT, runner_of
+from tests.support import ROOT, bounded, runner_of
 
 # S/N and price from an independent prototype, for ng11 and for mdc1-tempo2.
 PROTOTYPE = {
@@ -54,7 +53,7 @@ def test_the_prototypes_table(runners, column, name):
     prepared = runners[name].prepared
 
     def estimate(statistic, *bounds):
-        array = dataclasses.replace(prepared.array, bounds=Treatment(*bounds))
+        array = dataclasses.replace(prepared.array, bounds=bounded(*bounds))
         return Correlator(array, prepared.common).estimate(statistic)
 
     standard = estimate(STANDARD, 0, 0)
@@ -87,7 +86,7 @@ def test_the_grid_does_not_move_the_statistics_nor_does_smooth_noise(runners, na
 def test_the_real_errors_of_older_references_make_no_false_detections(runners, data, measured):
     """TT(TAI) and DE421 together, at their default bounds, in noise drawn on ng11."""
     prepared, files = runners["ng11"].prepared, ReferenceFiles((data / "clock",), offline=True)
-    array = dataclasses.replace(prepared.array, bounds=Treatment(7e-8, 1e-7))
+    array = dataclasses.replace(prepared.array, bounds=bounded(7e-8, 1e-7))
     draws = []
     for pulsar, noise in zip(array.pulsars, array.white_noise(generator(0), 4000), strict=True):
         mjd = pulsar.nodes / DAY

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptacancel.core.fourier import coefficient_rms
+from ptacancel.core.sources import ErrorSource
 from ptacancel.core.treatment import STEEP_INDEX, Treatment
 
 AMPLITUDE, INDEX = "gw_log10_A", "gw_gamma"  # enterprise's names
-ERROR_SIZES = {"clock": "clock_log10_rms", "ephemeris": "ephem_log10_rms"}
 RED_FIELDS = ("log10_A", "gamma")
 RED_LIMITS = np.array([[-20.0, 0.0], [-11.0, 7.0]])  # the least and the greatest of each field
 _INDEX_LIMITS = (0.0, 7.0)
@@ -48,8 +48,12 @@ class Model:
             blocks = [{spectrum_name(k): _RMS_LIMITS} for k in range(len(self.frequencies))]
         elif self.gamma is None:
             blocks[0][INDEX] = _INDEX_LIMITS
-        sized = self.treatment.errors if self.fit_bounds else ()
-        return blocks + [{ERROR_SIZES[error]: _RMS_LIMITS} for error in sized]
+        return blocks + [{name: _RMS_LIMITS} for name in self.sized]
+
+    @property
+    def sized(self) -> dict[str, ErrorSource]:
+        """The sources whose rms is sampled, by the name of that parameter."""
+        return {f"{s.stem}_log10_rms": s for s in self.treatment.sources if self.fit_bounds}
 
     @property
     def names(self) -> list[str]:
@@ -80,6 +84,5 @@ class Model:
         """Of each treated series."""
         if not self.fit_bounds:
             return self.treatment.bounds
-        errors = self.treatment.errors
-        sizes = dict(zip(errors, 10 ** shared[len(shared) - len(errors) :], strict=True))
-        return Treatment(**dict.fromkeys(ERROR_SIZES, 0.0) | sizes).bounds
+        sources = self.treatment.sources
+        return Treatment(sources, tuple(10 ** shared[len(shared) - len(sources) :])).bounds

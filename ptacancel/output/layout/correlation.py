@@ -13,6 +13,7 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
 from ptacancel.analysis.series import CONVENTION
 from ptacancel.core.constants import DAY
+from ptacancel.core.sources import REFERENCES
 from ptacancel.core.statistics import BOUNDED, STATISTICS, Statistic
 from ptacancel.output.layout.posterior import treatment_summary
 from ptacancel.output.layout.shared import (
@@ -145,8 +146,7 @@ def _robustness_table(found: XcorrResult, bounds: TestedBounds) -> Table:
         {
             "curve": kind,
             "bound": bound,
-            "clock_bound": 0.0 if kind == "ephemeris" else bound,
-            "ephem_bound": 0.0 if kind == "clock" else bound,
+            **{f"{s.stem}_bound": bound if kind in (s.name, "both") else 0.0 for s in REFERENCES},
             **attributes(each, *ESTIMATE),
             "amplitude": each.amp2**0.5 if each.amp2 > 0 else np.nan,
             "price": each.sigma / curve[0].sigma,
@@ -158,7 +158,7 @@ def _robustness_table(found: XcorrResult, bounds: TestedBounds) -> Table:
         rows,
         dict.fromkeys(("bound", "clock_bound", "ephem_bound"), "s"),
         threshold_snr=found.measured[BOUNDED].threshold_snr,
-        bounds={error: getattr(bounds.treatment, error) for error in bounds.treatment.errors},
+        bounds={source.name: size for source, size in bounds.treatment.by_source.items()},
     )
 
 

@@ -42,8 +42,7 @@ def sensitivity(found: SensitivityResult) -> Result:
     summary = {
         "background": _best_point(found.background) | breakeven,
         "single_source": _best_point(found.single_source),
-        "clock_bound": found.bounds.clock,
-        "ephem_bound": found.bounds.ephemeris,
+        **found.bounds.bound_keys,
         **attributes(found, "map_freq", "background_in_noise"),
         "cancelled_band": band_summary(found.band),
     }

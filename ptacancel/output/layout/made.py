@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ptacancel.core.text import read_bytes
-from ptacancel.core.treatment import SERIES
 from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.output.ingested import outdated_pulsars
 from ptacancel.output.layout.shared import render, result_of
@@ -79,8 +78,7 @@ def init(found: InitResult) -> Result:
 
 @render.register
 def simulate(found: SimulateResult) -> Result:
-    common = {"mjd": found.mjd, **dict(zip(SERIES, found.common.T, strict=True))}
-    tables = {"truth": series_table(common)}
+    tables = {"truth": series_table({"mjd": found.mjd, **found.errors})}
     if parts := found.parts:
         columns = {key: np.concatenate([each[key] for each in parts]) for key in parts[0]}
         tables["truth_pulsars"] = series_table(columns)

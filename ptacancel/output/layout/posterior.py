@@ -8,7 +8,7 @@ from astropy.table import Table
 
 from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.marginals import LEVELS, Marginal
-from ptacancel.analysis.posterior.model import AMPLITUDE, ERROR_SIZES, INDEX, RED_FIELDS
+from ptacancel.analysis.posterior.model import AMPLITUDE, INDEX, RED_FIELDS
 from ptacancel.analysis.posterior.sampling import Posterior
 from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.output.layout.shared import bounds_summary, over_draws, render, result_of
@@ -18,7 +18,7 @@ from ptacancel.output.wording import posterior as words
 from ptacancel.results.posterior import PosteriorResult, Process, TreatedPosterior
 
 _QUANTILES = ("p5", "p50", "p95")
-_KEYS = {AMPLITUDE: "log10_amp", INDEX: "gamma"} | {name: name for name in ERROR_SIZES.values()}
+_KEYS = {AMPLITUDE: "log10_amp", INDEX: "gamma"}
 _MOST_ROWS = 8000
 
 
@@ -90,7 +90,9 @@ def _marginal(marginal: Marginal, converged: bool) -> dict[str, Any]:
 
 def _run(run: Posterior) -> dict[str, Any]:
     names = run.draws.model.names
-    return {_KEYS[name]: _marginal(run.marginal(name), run.converged) for name in names} | {
+    return {
+        _KEYS.get(name, name): _marginal(run.marginal(name), run.converged) for name in names
+    } | {
         "converged": run.converged,
         "method": "sampled" if run.efficiency is None else "reweighted",
         "reweighting_efficiency": run.efficiency,

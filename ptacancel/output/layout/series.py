@@ -118,7 +118,7 @@ def _measures(combination: Combination) -> dict[str, float]:
     return {
         "n_points": len(errors),
         "median_error": float(np.median(errors)) if len(errors) else np.nan,
-        **attributes(combination, "clock_leakage", "ephemeris_leakage"),
+        **{f"{source.name}_leakage": left for source, left in combination.leakages.items()},
         "signal_gain": combination.signal_transfer,
     }
 
@@ -155,7 +155,7 @@ def reconstruct(found: ReconstructResult) -> Result:
     series = series_table(columns, convention=convention)
     spectra = table(powers, dict.fromkeys(powers, "s3") | {"freq": "Hz"})
     summary: dict[str, Any] = {
-        "significance": {error: _claim(test) for error, test in found.significance.items()}
+        "significance": {source.name: _claim(test) for source, test in found.significance.items()}
     }
     if planets := found.planets:
         summary["planet_mass_errors"] = {
@@ -185,8 +185,10 @@ def reconstruct(found: ReconstructResult) -> Result:
         | weighted,
         arrays={"reconstruction_covariance": covariance},
         figures={
-            "reconstruction": partial(series_plots.reconstruction, plotted),
-            "reconstruction_spectra": partial(frequency_plots.spectra, spectra),
+            "reconstruction": partial(series_plots.reconstruction, plotted, found.treatment.labels),
+            "reconstruction_spectra": partial(
+                frequency_plots.spectra, spectra, found.treatment.labels
+            ),
         },
         lines=[*words.describe_common_errors(found), *words.describe_planets(found)],
     )

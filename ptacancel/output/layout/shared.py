@@ -79,10 +79,9 @@ def positions(directions: np.ndarray) -> dict[str, np.ndarray]:
 
 def bounds_summary(bounds: TestedBounds) -> dict[str, Any]:
     return {
-        "clock_bound": bounds.treatment.clock,
-        "ephem_bound": bounds.treatment.ephemeris,
+        **bounds.treatment.bound_keys,
         "valid": not bounds.exceeded,
         "bound_tests": {
-            e: attributes(t, "p_value", "holds", "visible") for e, t in bounds.tests.items()
+            s.name: attributes(t, "p_value", "holds", "visible") for s, t in bounds.tests.items()
         },
     }

@@ -21,7 +21,6 @@ STATISTIC_COLOURS = {
     for statistic, colour in zip(STATISTICS, cycle((ORANGE, GREEN, BLUE, PINK, BLACK)))
 }
 TREATMENT_COLOURS = {"standard": ORANGE, "bounded": BLACK, "cancelled": BLUE}
-SERIES_LABELS = {"clock": "Clock C", "e_x": "e$_x$", "e_y": "e$_y$", "e_z": "e$_z$"}
 NANO = 1e9
 _STYLE: dict[Any, Any] = {
     "font.size": 9, "axes.spines.top": False, "axes.spines.right": False,

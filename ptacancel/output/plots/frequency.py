@@ -1,5 +1,6 @@
 """Plots against frequency."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,6 @@ from ptacancel.output.plots.figures import (
     GREY,
     NANO,
     ORANGE,
-    SERIES_LABELS,
     legend_below,
     new_figure,
 )
@@ -79,8 +79,8 @@ def sensitivity(curves: Table) -> Any:
     return figure
 
 
-def spectra(powers: Table) -> Any:
-    names = [name for name in SERIES_LABELS if name in powers.colnames]
+def spectra(powers: Table, labels: Mapping[str, str]) -> Any:
+    names = list(labels)
     figure = new_figure(3, margins=_MARGINS | {"wspace": 0.12, "bottom": 0.8})
     panels = figure.subplots(1, len(names), sharey=True, squeeze=False)[0]
     for axes, name in zip(panels, names, strict=True):
@@ -90,7 +90,7 @@ def spectra(powers: Table) -> Any:
         axes.semilogy(
             NANO * powers["freq"], powers[f"{name}_noise"], color=GREY, label="noise alone"
         )
-        axes.set(title=SERIES_LABELS[name], xlabel=_FREQUENCY)
+        axes.set(title=labels[name], xlabel=_FREQUENCY)
         axes.minorticks_off()
     panels[0].set_ylabel("Spectral density (s$^2$/Hz)")
     legend_below(figure, panels, 2)

@@ -6,15 +6,13 @@ from typing import Any
 import numpy as np
 from astropy.table import Table
 
-from ptacancel.analysis.posterior.model import AMPLITUDE, ERROR_SIZES, INDEX, RED_LIMITS
+from ptacancel.analysis.posterior.model import AMPLITUDE, INDEX, RED_LIMITS
 from ptacancel.analysis.posterior.sampling import Posterior
 from ptacancel.output.plots.figures import GREY, NANO, TREATMENT_COLOURS, literal, new_figure
 from ptacancel.output.wording.posterior import PROCESS_LABELS
 from ptacancel.results.posterior import PosteriorResult, TreatedPosterior
 
-_LABELS = {AMPLITUDE: "log$_{10}$ A", INDEX: r"$\gamma$"} | {
-    name: f"log$_{{10}}$ {error} rms (s)" for error, name in ERROR_SIZES.items()
-}
+_LABELS = {AMPLITUDE: "log$_{10}$ A", INDEX: r"$\gamma$"}
 _CORNER_PANELS = 4
 
 
@@ -51,7 +49,8 @@ def corner_plot(treatments: Mapping[str, TreatedPosterior], varied: Sequence[str
     links = [abs(np.corrcoef(ranks**4.0, own)[0, 1]) for own in draws.red[..., 0].T]
     rivals = np.argsort(links)[::-1][: max(_CORNER_PANELS - len(draws.model.names), 1)]
     columns = np.hstack([draws.shared, draws.red[:, rivals, 0]])
-    labels = [_LABELS[key] for key in draws.model.names]
+    sizes = {key: f"log$_{{10}}$ {each.noun} rms (s)" for key, each in draws.model.sized.items()}
+    labels = [(_LABELS | sizes)[key] for key in draws.model.names]
     labels += [f"{literal(varied[index])}\nred log$_{{10}}$ A" for index in rivals]
     figure = new_figure(7, 7, dict.fromkeys(("left", "right", "bottom", "top"), 1.0))
     corner.corner(

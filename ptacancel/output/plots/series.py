@@ -1,17 +1,18 @@
 """Plots against time."""
 
+from collections.abc import Mapping
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from astropy.table import Table
 
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.output.plots.figures import (
     BLUE,
     GREY,
     NANO,
     ORANGE,
-    SERIES_LABELS,
     STATISTIC_COLOURS,
     TREATMENT_COLOURS,
     band,
@@ -65,13 +66,13 @@ def combinations(series: Table) -> Any:
     return figure
 
 
-def reconstruction(series: Table) -> Any:
-    names = [name for name in SERIES_LABELS if name in series.colnames]
+def reconstruction(series: Table, labels: Mapping[str, str]) -> Any:
+    names = list(labels)
     figure = new_figure(1 + 1.3 * len(names), margins=_MARGINS | {"right": 0.2})
     panels = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
     for axes, name in zip(panels, names, strict=True):
         band(axes, series["mjd"], series[name], series[f"{name}_err"])
-        axes.set_ylabel(f"{SERIES_LABELS[name]} (ns)")
+        axes.set_ylabel(f"{labels[name]} (ns)")
     panels[0].set_title("Reconstructed errors, with one-sigma bands")
     panels[-1].set_xlabel("Year")
     year_axis(panels[-1])
@@ -115,7 +116,7 @@ def residuals(daily: Table) -> Any:
 
 def comparison(statistics: Table, differences: Table, caption: str) -> Any:
     """S/N and any upper limits for each choice of references, and the last one's difference."""
-    names = [name for name in SERIES_LABELS if name in differences.colnames]
+    names = [name for name in CANCEL_BOTH.series if name in differences.colnames]
     limited = [
         name for name in TREATMENT_COLOURS if f"{name}_upper_limit_95" in statistics.colnames
     ]
@@ -146,7 +147,7 @@ def comparison(statistics: Table, differences: Table, caption: str) -> Any:
         dates = years(last["mjd"])
         axes.plot(dates, NANO * last[f"{name}_published"], color=ORANGE, lw=2, label="published")
         axes.plot(dates, NANO * last[name], ".", color=BLUE, ms=4, label="from the pulsars")
-        axes.set_ylabel(f"{SERIES_LABELS[name]} (ns)")
+        axes.set_ylabel(f"{CANCEL_BOTH.labels[name]} (ns)")
     panels[0].set_title(literal(caption, 90))
     panels[-1].set_xlabel("Year")
     year_axis(panels[-1])

@@ -1,11 +1,12 @@
 """The bounds on the references' errors, in words."""
 
 from ptacancel.analysis.bound_test import TestedBounds
+from ptacancel.core.sources import REFERENCES
 from ptacancel.core.statistics import BOUNDED
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.results.correlation import XcorrResult
 
-_KINDS = {"clock": "of clock error", "ephemeris": "of ephemeris error", "both": "of both"}
+_KINDS = {source.name: f"of {source.noun} error" for source in REFERENCES} | {"both": "of both"}
 
 
 def duration(seconds: float) -> str:
@@ -14,8 +15,10 @@ def duration(seconds: float) -> str:
 
 
 def describe_sizes(bounds: Treatment) -> str:
-    sizes = ((error, getattr(bounds, error)) for error in bounds.errors)
-    parts = (f"{duration(s) if s <= LARGEST_ERROR else 'any amount'} {_KINDS[e]}" for e, s in sizes)
+    parts = (
+        f"{duration(size) if size <= LARGEST_ERROR else 'any amount'} of {source.noun} error"
+        for source, size in bounds.by_source.items()
+    )
     return " and ".join(parts) or "no error"
 
 
@@ -26,8 +29,8 @@ def describe_test(bounds: TestedBounds) -> str:
             f"({describe_sizes(bounds.treatment)}), so the bounded result is invalid."
         )
     unseen = [
-        f"{duration(test.visible)} {_KINDS[error]}"
-        for error, test in bounds.tests.items()
+        f"{duration(test.visible)} of {source.noun} error"
+        for source, test in bounds.tests.items()
         if test.visible <= LARGEST_ERROR
     ]
     if not unseen:

@@ -3,8 +3,8 @@
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.significance import EVIDENCE, THRESHOLD, gaussian_sigma
 from ptacancel.core.errors import counted
+from ptacancel.core.sources import REFERENCES
 from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD
-from ptacancel.core.treatment import ERRORS
 from ptacancel.output.wording.bounds import describe_sizes, describe_test, how_wrong
 from ptacancel.output.wording.shared import probabilities, why_not_detected
 from ptacancel.results.correlation import CompareResult, XcorrResult
@@ -132,8 +132,8 @@ def verdict(found: XcorrResult) -> str:
         text += " After exact cancelling these pulsars are too few to detect even a strong one."
     if standard and (_is_swamped(found) or standard.amp2 < -EVIDENCE * standard.robust_sigma):
         text += f" The standard S/N of {standard.snr:.1f} points to {errors}."
-    for kept in (error for error in ERRORS if error not in found.treatment.errors):
-        text += f" {kept.capitalize()} errors were not cancelled, and are not ruled out."
+    for kept in (source for source in REFERENCES if source not in found.treatment.sources):
+        text += f" {kept.noun.capitalize()} errors were not cancelled, and are not ruled out."
     if found.headline == KERNEL_OPTIMAL:
         text += " With so few pulsars this leans on the noise model."
     return f"{text} {_amplitude(found)}"

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.marginals import Marginal
-from ptacancel.analysis.posterior.model import ERROR_SIZES, INDEX
+from ptacancel.analysis.posterior.model import INDEX
 from ptacancel.output.wording.bounds import describe_test, duration
 from ptacancel.results.posterior import (
     HELLINGS_DOWNS,
@@ -121,10 +121,9 @@ def other_parameters(found: TreatedPosterior) -> list[str]:
         return []
     if INDEX in found.model.names:
         lines.append(f"gamma = {interval(run.marginal(INDEX))}")
-    for error, name in ERROR_SIZES.items():
-        if name in found.model.names:
-            low, middle, high = map(duration, 10 ** run.marginal(name).quantiles)
-            lines.append(f"{error} error {middle} ({low} to {high}) in rms")
+    for name, source in found.model.sized.items():
+        low, middle, high = map(duration, 10 ** run.marginal(name).quantiles)
+        lines.append(f"{source.noun} error {middle} ({low} to {high}) in rms")
     for statistic, estimates in found.estimates.items():
         snrs = [each.snr for each in estimates]
         if math.isfinite(np.mean(snrs)):

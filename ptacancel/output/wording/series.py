@@ -45,17 +45,19 @@ def _strength(claim: Claim) -> str:
 
 def describe_common_errors(found: ReconstructResult) -> list[str]:
     lines = []
-    for error, claim in found.significance.items():
+    for source, claim in found.significance.items():
         if not claim.robust.detected:
             reason = why_not_detected(claim.p_value, claim.robust)
-            lines.append(f"No significant {error} error is found ({_strength(claim)}).{reason}")
+            lines.append(
+                f"No significant {source.noun} error is found ({_strength(claim)}).{reason}"
+            )
             continue
-        rms, noise = found.typical(error)
+        rms, noise = found.typical(source)
         size = "It shows over the whole span, and is within the error bar at any one date."
         if rms > 1.2 * noise:
             above = (rms**2 - noise**2) ** 0.5
             size = f"Where it is well measured it is about {1e9 * above:.0f} ns rms."
-        lines.append(f"{_ERROR_NAMES[error]} is detected ({_strength(claim)}). {size}")
+        lines.append(f"{_ERROR_NAMES[source.name]} is detected ({_strength(claim)}). {size}")
     return [*lines, describe_background_leakage(found)]
 
 

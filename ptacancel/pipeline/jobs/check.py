@@ -8,9 +8,9 @@ from functools import partial
 
 from ptacancel.core.errors import Notes, PtacancelError, UsageError, counted, listing
 from ptacancel.noise.outliers import find_outliers
+from ptacancel.pipeline.datasets import Dataset, Findings, Reducer, describe_outliers
 from ptacancel.pipeline.prepared import PreparedArray, prepare, reducer_for
 from ptacancel.pipeline.reading import select_inputs, time_inputs
-from ptacancel.pipeline.datasets import Findings, Dataset, Reducer, describe_outliers
 from ptacancel.pipeline.recording import array_record, record
 from ptacancel.pipeline.release import faults_of, shared_references, with_noise
 from ptacancel.pipeline.settings import Settings

@@ -10,8 +10,8 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError
 from ptacancel.noise.white import epoch_numbers
-from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.series import CleanedPulsar

@@ -10,7 +10,6 @@ from ptacancel.analysis.combinations import (
 )
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, listing
-from ptacancel.core.treatment import ERRORS
 from ptacancel.pipeline.direct import resampled, series_grid
 from ptacancel.pipeline.jobs.cleaned import cleaned_pulsars
 from ptacancel.pipeline.jobs.kernel import kernel
@@ -91,9 +90,9 @@ def _judge(
         )
     if empty:
         notes.warn(f"the pulsars of {listing(empty)} overlap too little, so they are all NaN")
-    errors = prepared.treatment.errors
+    errors = prepared.treatment.sources
     leakages = {
-        name: max(getattr(each, f"{kind}_leakage") for kind in errors or ERRORS)
+        name: max(each.leakages[source] for source in errors or each.leakages)
         for name, each in named.items()
         if np.isfinite(each.values).any()
     }

@@ -11,7 +11,7 @@ from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.analysis.series import apply_convention, masked
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, UsageError
-from ptacancel.core.treatment import SERIES
+from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.pipeline.direct import series_grid
 from ptacancel.pipeline.jobs.posterior import posterior
 from ptacancel.pipeline.jobs.reconstruct import reconstructed_series
@@ -42,7 +42,8 @@ def compare(settings: Settings, workspace: Workspace) -> CompareResult:
             each = prepare(read_release(choice, workspace), choice, workspace, first.reducer)
         release, correlator = each.release, Correlator(each.folded(first.common), first.common)
         measured = reconstructed_series(each, choice, workspace, grid, None).values
-        published = _published(choice, release, grid.times / DAY)[list(map(SERIES.index, series))]
+        known = _published(choice, release, grid.times / DAY)
+        published = np.array([known[name] for name in series])
         if not runs:
             origin = measured, published
         differences = _differences(grid.times, measured - origin[0], published - origin[1])
@@ -100,11 +101,12 @@ def _choices(settings: Settings) -> list[Settings]:
     ]
 
 
-def _published(settings: Settings, release: Release, mjd: np.ndarray) -> np.ndarray:
+def _published(settings: Settings, release: Release, mjd: np.ndarray) -> dict[str, np.ndarray]:
     """C and e of a release's references, up to terms that are the same for all references."""
     files = reference_files(settings)
     earth = earth_position(files.ephemeris(settings.ephem[0]).path, mjd)
-    return np.vstack([timescale_offset(str(release.timescale), mjd, files), -earth.T])
+    series = timescale_offset(str(release.timescale), mjd, files), *-earth.T
+    return dict(zip(CANCEL_BOTH.series, series, strict=True))
 
 
 def _differences(

@@ -5,7 +5,7 @@ import dataclasses
 from ptacancel.core.errors import Notes
 from ptacancel.noise.fitting import NoiseFit
 from ptacancel.noise.fitting import fit_noise as fit_pulsar
-from ptacancel.pipeline.datasets import Findings, Dataset
+from ptacancel.pipeline.datasets import Dataset, Findings
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import Settings

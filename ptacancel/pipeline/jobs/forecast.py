@@ -9,13 +9,13 @@ from ptacancel.core.constants import YEAR
 from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.sky import random_directions, unit_vectors
 from ptacancel.core.statistics import BOUNDED, PAPER_PAIRS
-from ptacancel.core.treatment import CANCEL_BOTH, SERIES, Treatment
+from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.bases import circular_basis
 from ptacancel.kernel.generators import check_sky
-from ptacancel.pipeline.bounds import bounds_for
 from ptacancel.pipeline.forecast_plan import Forecast, PowerLaw
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.settings import Settings, portable
+from ptacancel.pipeline.treatments import bounds_for
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.theory import BackgroundForecast, ForecastResult
 from ptacancel.theory import single_source
@@ -48,7 +48,7 @@ def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
         plan, directions, np.geomspace(plan.freq_min, plan.freq_max, _CURVE_POINTS)
     )
     curves, background = _curves(array, weights[:, 0]), None
-    if len(names) >= (needed := PAPER_PAIRS.fewest_pulsars(len(SERIES))):
+    if len(names) >= (needed := PAPER_PAIRS.fewest_pulsars(len(CANCEL_BOTH.series))):
         edges = np.geomspace(lowest, plan.freq_max, _INTEGRAL_POINTS + 1)
         binned = _ideal_array(plan, directions, np.sqrt(edges[1:] * edges[:-1]), np.diff(edges))
         background = _background(binned, weights, bounds)
@@ -62,11 +62,7 @@ def forecast(settings: Settings, workspace: Workspace) -> ForecastResult:
             (),
             notes,
             files=[plan.positions],
-            resolved={
-                "forecast": portable(plan),
-                "clock_bound": bounds.clock,
-                "ephem_bound": bounds.ephemeris,
-            },
+            resolved={"forecast": portable(plan), **bounds.bound_keys},
         ),
         tuple(names),
         weights.shape[1],
@@ -146,7 +142,7 @@ def _curves(array: IdealArray, weights: np.ndarray) -> dict[str, np.ndarray]:
 
 def _background(array: IdealArray, weights: np.ndarray, bounds: Treatment) -> BackgroundForecast:
     band, frequencies = Band.covering(0, array.span, 0), array.frequencies
-    sizes = [bounds.clock, *[bounds.ephemeris] * 3]
+    sizes = [bounds.bound(source) for source in CANCEL_BOTH.sources for _ in source.series]
     # The paper's spectra are of fractional frequency.
     spectra = [band.error_spectrum(size, bounds.gamma, frequencies) for size in sizes]
     allowed = np.transpose(spectra) * (2 * np.pi * frequencies[:, None]) ** 2

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ptacancel.core.errors import Notes
 from ptacancel.core.names import file_stems
 from ptacancel.noise.building import in_enterprise_units
-from ptacancel.pipeline.datasets import Findings, Dataset
+from ptacancel.pipeline.datasets import Dataset, Findings
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import Settings

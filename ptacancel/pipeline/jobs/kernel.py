@@ -13,6 +13,7 @@ from ptacancel.kernel.generators import check_sky, disjoint_pairs
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.recording import array_record, record
 from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.treatments import cancelled
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.record import Record
 from ptacancel.results.series import KernelResult
@@ -35,7 +36,7 @@ def kernel_of_table(settings: Settings, workspace: Workspace) -> KernelResult:
     chosen = chosen_names(names, settings.pulsars, settings.exclude)
     names, directions = [n for n in names if n in chosen], directions[np.isin(names, list(chosen))]
     require_few_positions(len(names), settings.inputs[0])
-    treatment = Treatment.exact(settings.cancel)
+    treatment = cancelled(settings)
     check_sky(names, directions, treatment)
     made = record(settings, ("data", "kernel"), notes, files=settings.inputs)
     return _kernel(made, names, directions, Quality.equal(len(names)), settings.basis, treatment)

@@ -18,7 +18,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import PtacancelError, UsageError
-from ptacancel.core.treatment import ERRORS
+from ptacancel.core.sources import EPHEMERIS, ErrorSource
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.direct import resampled, series_grid
 from ptacancel.pipeline.jobs.cleaned import cleaned_pulsars
@@ -69,15 +69,17 @@ def reconstruct(
     )
     array = prepared.array_with_common if background else prepared.array
     task = partial(_test, prepared, array, background)
-    tests = dict(zip(treatment.errors, workspace.side_by_side(task, treatment.errors), strict=True))
+    tests = dict(
+        zip(treatment.sources, workspace.side_by_side(task, treatment.sources), strict=True)
+    )
     return ReconstructResult(
         array_record(prepared, settings, ("series",), grid=grid),
         treatment,
         settings.resampler,
         grid,
         series,
-        significance={error: claim for error, (claim, _) in tests.items()},
-        planets=tests["ephemeris"][1] if "ephemeris" in tests else None,
+        significance={source: claim for source, (claim, _) in tests.items()},
+        planets=tests[EPHEMERIS][1] if EPHEMERIS in tests else None,
         spectra=ErrorSpectra(*spectra(array, background)),
         background=background,
         background_was_given=given,
@@ -87,15 +89,15 @@ def reconstruct(
 
 
 def _test(
-    prepared: PreparedArray, array: ReducedArray, background: Spectrum | None, error: str
+    prepared: PreparedArray, array: ReducedArray, background: Spectrum | None, source: ErrorSource
 ) -> tuple[Claim, PlanetMasses | None]:
-    series = [array.treatment.series.index(name) for name in ERRORS[error]]
-    data, agreement = SeriesData.of(array, series, background), Agreement(array, error, background)
+    data = SeriesData.of(array, array.treatment.places(source), background)
+    agreement = Agreement(array, source, background)
     plain, fast = data.significance(), prepared.fast_noise
     robust = dataclasses.replace(
-        agreement.robust(plain.p_value), withheld=bool(fast and fast.error != error)
+        agreement.robust(plain.p_value), withheld=bool(fast and fast.source != source)
     )
-    planets = _planet_masses(data, agreement, robust) if error == "ephemeris" else None
+    planets = _planet_masses(data, agreement, robust) if source == EPHEMERIS else None
     return Claim(plain.chi2, plain.dof, robust), planets
 
 

@@ -11,8 +11,9 @@ from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS, along_bounds
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.errors import Notes
+from ptacancel.core.sources import ErrorSource
 from ptacancel.core.statistics import Statistic
-from ptacancel.core.treatment import ERRORS, Treatment
+from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.noise_draws import chain_draws
 from ptacancel.pipeline.prepared import PreparedArray
@@ -62,17 +63,16 @@ def robustness_curves(
     array: ReducedArray, columns: Sequence[np.ndarray], workspace: Workspace
 ) -> dict[str, tuple[Estimate, ...]]:
     """At each of `CURVE_BOUNDS`: for each treated error with the other left in, and for both."""
-    errors = array.treatment.errors
-    kinds = [*errors, "both"] if len(errors) > 1 else errors
+    sources = array.treatment.sources
+    kinds: dict[str, tuple[ErrorSource, ...]] = {each.name: (each,) for each in sources}
+    kinds |= {"both": sources} if len(sources) > 1 else {}
 
-    def curve(kind: str) -> tuple[Estimate, ...]:
-        exact = Treatment.exact(kind)
-        sizes = {error: min(getattr(exact, error), _UNIT_BOUND) for error in ERRORS}
-        unit = Treatment(**sizes, gamma=array.bounds.gamma)
+    def curve(allowed: tuple[ErrorSource, ...]) -> tuple[Estimate, ...]:
+        unit = Treatment.of(dict.fromkeys(allowed, _UNIT_BOUND), array.bounds.gamma)
         finite = along_bounds(array.treated(unit), columns, CURVE_BOUNDS[:-1] / _UNIT_BOUND)
-        return (*finite, optimal_estimate(array.treated(exact), columns))
+        return (*finite, optimal_estimate(array.treated(Treatment.exact(allowed)), columns))
 
-    return dict(zip(kinds, workspace.side_by_side(curve, kinds), strict=True))
+    return dict(zip(kinds, workspace.side_by_side(curve, list(kinds.values())), strict=True))
 
 
 def noise_draws(

@@ -45,7 +45,7 @@ def simulate(settings: Settings, workspace: Workspace) -> SimulateResult:
         plan.years,
         tuple(files),
         times / DAY,
-        array.common(times),
+        dict(zip(array.errors.series, array.common(times).T, strict=True)),
         parts,
     )
 

@@ -74,7 +74,9 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
     families = {f: members for f in Family if (members := [s for s in wanted if s.family is f])}
     treated = {family: array.for_family(family) for family in families}
     large, distinct = len(array) > LARGE_ARRAY, {each.treatment: each for each in treated.values()}
-    fits = workspace.side_by_side(lambda a: Excess.for_background(a, background), [*distinct.values()])
+    fits = workspace.side_by_side(
+        lambda a: Excess.for_background(a, background), [*distinct.values()]
+    )
     excess = dict(zip(distinct, fits, strict=True))
 
     def task(family: Family) -> Measurement:
