@@ -13,6 +13,7 @@ from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import reduce_pulsar
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes
+from ptacancel.core.schema import build
 from ptacancel.core.sources import CLOCK, EPHEMERIS
 from ptacancel.core.treatment import CANCEL_BOTH, STEEP_INDEX, Treatment
 from ptacancel.noise.building import build_noise
@@ -31,7 +32,7 @@ QUIET = {"clock_rms": 0, "ephemeris_rms": 0, "background_amplitude": 0, "source_
 
 def simulation(seed=1, **plan):
     small = {"years": 8, "cadence_days": 25, "radio_frequencies": (1400.0,)}
-    return SimulatedArray(Simulation(**small | plan), seed)
+    return SimulatedArray(build(Simulation, small | plan, "test"), seed)
 
 
 def draw_all(array):
@@ -61,7 +62,8 @@ def turned(array, rng):
         sizes = min(pulsar.splines.shape), len(pulsar.data) - min(pulsar.splines.shape)
         blocks = (np.linalg.qr(rng.normal(size=(size, size)))[0] for size in sizes)
         rotation = scipy.linalg.block_diag(*blocks)
-        rows = {name: rotation @ getattr(pulsar, name) for name in ("splines", "smooth", "data")}
+        fields = "splines", "smooth", "site_rows", "data"
+        rows = {name: rotation @ getattr(pulsar, name) for name in fields}
         pulsars.append(dataclasses.replace(pulsar, **rows))
     return dataclasses.replace(array, pulsars=tuple(pulsars))
 

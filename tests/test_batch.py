@@ -83,7 +83,9 @@ def test_a_terminal_gets_a_progress_bar(five_pairs, tmp_path):
     assert b"Timing:   0%" in os.read(ours, 10000)
 
 
-@pytest.mark.parametrize("arguments", [[], ["--cancel", "all"], ["x", "--jobs", 0], ["--nonsense"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["--cancel", "everything"], ["x", "--jobs", 0], ["--nonsense"]]
+)
 def test_wrong_usage_exits_with_2(cli, arguments):
     assert "Error" in cli("combine", *arguments, status=2).stderr
 

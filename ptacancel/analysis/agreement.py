@@ -52,12 +52,12 @@ class Agreement:
         """The null is an error at its bound. `array` must hold the background's own power."""
         self._original, self._series = array, len(source.series)
         # With a suspect left out, some data must remain once all the errors are fitted.
-        self.too_few = len(array) < len(array.treatment.series) + 2
+        self.too_few = len(array) < array.sky_patterns.shape[1] + 2
         null = Treatment.of(
             array.treatment.by_source | {source: bounds.bound(source)}, bounds.gamma
         )
         self._null = array.treated(bounds if self.too_few and bounds.errors else null)
-        self._patterns = Treatment.exact([source]).patterns(array.directions)
+        self._patterns = array.sightlines.by_pulsar(source.weights(array.sightlines))
         self._waves = background and array.factors(background)
 
     @cached_property
@@ -70,7 +70,7 @@ class Agreement:
         filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
         if not len(strengths):
             return 1.0, np.inf
-        counts = (*_SLOW_MODES, round(_MOST_OF_THEM * excess.values.shape[1]))
+        counts = (*_SLOW_MODES, round(_MOST_OF_THEM * excess.n_own))
         least = min(self._chi_squared(excess, filters[..., -series * n :]) for n in counts)
         visible = _UNIT_ERROR * (2 * _CLEAR_SCORE**2 / np.sum(strengths**2)) ** 0.25
         return min(_TRIES * least, 1.0), float(visible)
@@ -99,7 +99,7 @@ class Agreement:
         filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
         if not len(strengths):
             return 1.0
-        most = _MOST_OF_THEM * min(len(strengths) / series, excess.values.shape[1])
+        most = _MOST_OF_THEM * min(len(strengths) / series, excess.n_own)
         counts = [*(count for count in _SLOW_MODES if count < most), most]
         found = [self._flipped(filters, _taper(strengths, series * n)) for n in counts]
         return min(_TRIES * min(found), 1.0)
@@ -107,8 +107,14 @@ class Agreement:
     def _templates(self, count: int | None = None) -> list[np.ndarray]:
         """The responses to a steep error's coefficients, or to its best-measured mixtures."""
         factor = self._original.band.error_factor(_UNIT_ERROR, STEEP_INDEX)
-        parts = zip(self._original.pulsars, self._patterns, strict=True)
-        columns = [np.kron(pattern, pulsar.in_band @ factor) for pulsar, pattern in parts]
+        parts = zip(self._original.band_responses, self._patterns, strict=True)
+        columns = [
+            (
+                pattern.T
+                @ (own.reshape(-1, len(factor)) @ factor).reshape(len(own), len(pattern), -1)
+            ).reshape(len(own), -1)
+            for own, pattern in parts
+        ]
         if count is None:
             return columns
         _, mixtures = np.linalg.eigh(sum(own.T @ own for own in columns))

@@ -34,18 +34,24 @@ class TestedBounds:
         return [source.name for source, test in self.tests.items() if not test.holds]
 
 
-def tested_bounds(array: ReducedArray, background: Spectrum) -> TestedBounds:
+def tested_bounds(
+    array: ReducedArray, background: Spectrum, only: ErrorSource | None = None
+) -> TestedBounds:
     """Each is tested with the others cancelled, if there are pulsars to spare for that.
 
     `array` must hold the background's own power in its noise.
     """
     tests, bounds = {}, array.bounds
-    for source in array.treatment.sources:
+    sources = dict.fromkeys((*array.treatment.sources, *bounds.sources))
+    for source in [only] if only else sources:
         bound = bounds.bound(source)
         if bound > LARGEST_ERROR:
             tests[source] = BoundTest(1.0, math.inf)
             continue
-        agreement = Agreement(array, source, background, bounds)
+        # Cancelling a source that can mimic this one would leave nothing to test.
+        mimics = {s: bounds.bound(s) for s in sources if s != source and s.at_one_site == source}
+        others = Treatment.of(dict.fromkeys(sources, math.inf) | mimics)
+        agreement = Agreement(array.treated(others), source, background, bounds)
         p_value, visible = agreement.with_stated_noise()
         if p_value < _DOUBT and not agreement.too_few:
             p_value = agreement.robust(p_value, _DOUBT).p_value

@@ -90,7 +90,7 @@ def spectra(
     templates = grid.coefficients(sinusoids(grid.dense_times(), frequencies))
     powers = [
         SeriesData.of(array, [series], background).powers(templates)
-        for series in range(array.patterns.shape[1])
+        for series in range(len(array.treatment.at_one_site().series))
     ]
     measured, noise = np.swapaxes(powers, 0, 1) * array.span
     return frequencies, measured, noise

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.linalg
 
 from ptacancel.array.cancelling import Canceller
 from ptacancel.array.projector import ReducedArray
@@ -33,12 +34,16 @@ _MOST_NAMED = 4
 class Excess:
     """An array's smooth modes, with a variance for each in units of the model's.
 
-    Arrays over modes have a row for each pulsar, padded with modes that hold nothing.
+    Arrays over modes have a row for each pulsar, padded with modes that hold nothing. Where
+    sites are told apart, a pulsar's own modes are followed by those in which they can disagree.
     """
 
     array: ReducedArray
     modes: list[np.ndarray]  # for each pulsar, (rows, modes)
-    responses: np.ndarray  # (pulsars, modes, basis), as the model whitens them
+    n_own: int  # of those modes
+    responses: list[
+        np.ndarray
+    ]  # for each pulsar, (modes, sightlines x basis), as the model whitens them
     values: np.ndarray  # (pulsars, modes), likewise
     variances: np.ndarray
     present: np.ndarray  # the part of each mode that is there to be measured
@@ -46,18 +51,21 @@ class Excess:
     @classmethod
     def none(cls, array: ReducedArray, modes: Sequence[np.ndarray] | None = None) -> "Excess":
         modes = modes or [pulsar.modes for pulsar in array.pulsars]
-        most = max(own.shape[1] for own in modes)
-        padded = [np.pad(own, ((0, 0), (0, most - own.shape[1]))) for own in modes]
-        responses = _in_modes(padded, [pulsar.in_band for pulsar in array.pulsars])
+        padded = _padded(modes)
+        n_own = padded[0].shape[1]
+        if array.treatment.by_site:
+            more = _padded([p.site_modes(own) for p, own in zip(array.pulsars, modes, strict=True)])
+            padded = [np.hstack(pair) for pair in zip(padded, more, strict=True)]
+        responses = [own.T @ part for own, part in zip(padded, array.band_responses, strict=True)]
         values = _in_modes(padded, array.data)
         present = np.array([np.sum(own**2, axis=0) for own in padded])
-        return cls(array, padded, responses, values, np.ones_like(values), present)
+        return cls(array, padded, n_own, responses, values, np.ones_like(values), present)
 
     @classmethod
     def fitted(cls, array: ReducedArray) -> "Excess":
         """Never below the model."""
         start = cls.none(array)
-        return start._settled(_hats(_KNOTS, start.values.shape[1]), least=1)
+        return start._settled(_hats(_KNOTS, start.n_own), least=1)
 
     @classmethod
     def around(cls, array: ReducedArray, frequency: float) -> "Excess":
@@ -67,8 +75,9 @@ class Excess:
         rest = np.eye(tones.shape[1]) - tones @ np.linalg.pinv(tones)
         values = np.einsum("pjk,pk->pj", rest, start.values)
         present = start.present * np.einsum("pkk->pk", rest)
-        notched = cls(array, start.modes, rest @ start.responses, values, start.variances, present)
-        fit = notched._settled(_hats(_KNOTS, values.shape[1]), least=1)
+        responses = [own @ part for own, part in zip(rest, start.responses, strict=True)]
+        notched = dataclasses.replace(start, responses=responses, values=values, present=present)
+        fit = notched._settled(_hats(_KNOTS, start.n_own), least=1)
         return dataclasses.replace(start, variances=fit.variances)
 
     @classmethod
@@ -83,12 +92,14 @@ class Excess:
         waves = array.factors(background)
         modes = [_waves_first(own, p.modes) for own, p in zip(waves, array.pulsars, strict=True)]
         start = cls.none(array, modes)
-        used = np.arange(start.values.shape[1]) < waves[0].shape[1]
+        used = np.arange(start.n_own) < waves[0].shape[1]
         hats = np.vstack([_hats(_KNOTS_OF_BACKGROUND, len(used)) * used, ~used])
         return start._settled(hats, _LEAST_VARIANCE, _in_modes(start.modes, waves))
 
     def _settled(self, hats: np.ndarray, least: float, waves: np.ndarray | None = None) -> "Excess":
         """Each step scales a knot's variance by the chi-squared per degree of freedom around it."""
+        if more := self.values.shape[1] - self.n_own:  # the sites' modes share one variance
+            hats = scipy.linalg.block_diag(hats, np.ones(more))
         fit, logs = self, np.zeros((len(self.values), len(hats)))
         for _ in range(_MOST_STEPS):
             expected = fit.freedom if waves is None else fit.freedom + fit._from_correlations(waves)
@@ -107,14 +118,16 @@ class Excess:
         lost = self.canceller.overlaps(list(waves))
         of_others = np.tensordot(hellings_downs(self.array.directions, diagonal=0), lost, 1)
         shared = self.canceller.delay_covariance(np.tensordot(lost, of_others, ((0, 2), (0, 2))))
-        responses = self.whitened_responses
-        back = 2 * waves @ self.canceller.delays(of_others).mT
-        return np.sum(responses * (responses @ shared - back), axis=2)
+        parts = zip(
+            self.whitened_responses, shared, waves, self.canceller.delays(of_others), strict=True
+        )
+        return np.array([np.sum(g * (g @ c - 2 * f @ back.T), axis=1) for g, c, f, back in parts])
 
     @cached_property
-    def whitened_responses(self) -> np.ndarray:
+    def whitened_responses(self) -> list[np.ndarray]:
         """From here on, 'whitened' includes the excess."""
-        return self.responses / np.sqrt(self.variances)[:, :, None]
+        parts = zip(self.responses, np.sqrt(self.variances), strict=True)
+        return [own / scales[:, None] for own, scales in parts]
 
     @property
     def whitened_values(self) -> np.ndarray:
@@ -123,8 +136,8 @@ class Excess:
     @cached_property
     def canceller(self) -> Canceller:
         array, responses = self.array, self.whitened_responses
-        grams = responses.mT @ responses
-        return Canceller(list(responses), grams, array.directions, array.band, array.treatment)
+        grams = [own.T @ own for own in responses]
+        return Canceller(responses, grams, array.sightlines, array.band, array.treatment)
 
     @cached_property
     def residuals(self) -> np.ndarray:
@@ -134,14 +147,14 @@ class Excess:
     @cached_property
     def lost(self) -> np.ndarray:
         """I - K within each pulsar's whitened modes: (pulsars, modes, modes)."""
-        responses = self.whitened_responses
-        return responses @ self.canceller.uncertainties @ responses.mT
+        parts = zip(self.whitened_responses, self.canceller.uncertainties, strict=True)
+        return np.array([own @ covariance @ own.T for own, covariance in parts])
 
     @cached_property
     def freedom(self) -> np.ndarray:
         """The expected square of each of the `residuals`."""
-        responses = self.whitened_responses
-        lost = np.sum(responses @ self.canceller.uncertainties * responses, axis=2)
+        parts = zip(self.whitened_responses, self.canceller.uncertainties, strict=True)
+        lost = np.array([np.sum(own @ covariance * own, axis=1) for own, covariance in parts])
         return np.maximum(self.present - lost, 0)
 
     def whitened(self, columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -163,6 +176,11 @@ class Excess:
         return tuple(
             self.array.names[i] for i in worst if gains[i] > min(_NOTABLE_GAIN, gains.max() / 2)
         )
+
+
+def _padded(modes: Sequence[np.ndarray]) -> list[np.ndarray]:
+    most = max(own.shape[1] for own in modes)
+    return [np.pad(own, ((0, 0), (0, most - own.shape[1]))) for own in modes]
 
 
 def _in_modes(modes: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> np.ndarray:

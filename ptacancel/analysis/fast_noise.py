@@ -25,7 +25,7 @@ def fast_common_noise(array: ReducedArray) -> FastNoise | None:
     if len(array) < 2:
         return None
     found = [
-        _agreement(source, binned, source.weights(Sightlines(array.directions)))
+        _agreement(source, binned, source.weights(Sightlines.of(array.directions)))
         for binned in (_binned(array, width * DAY) for width in _WIDTHS)
         for source in REFERENCES
     ]

@@ -34,6 +34,7 @@ class Fit(ChiSquared):
 class Health:
     toas: Fit
     smooth: Fit  # of the slow dimensions alone, in which every answer lies
+    from_sites: bool = False  # it is wrong, and yet right once the sites' clocks are cancelled
 
     @property
     def is_wrong(self) -> bool:
@@ -49,15 +50,18 @@ def pulsar_health(excess: Excess) -> list[Health]:
     array = excess.array
     errors = excess.canceller.errors(list(excess.whitened_values))
     found = []
-    for index, pulsar in enumerate(array.pulsars):
+    for index, (pulsar, response) in enumerate(
+        zip(array.pulsars, array.band_responses, strict=True)
+    ):
         size = pulsar.modes.shape[1]
         scales, kept = np.sqrt(excess.variances[index, :size]), -excess.lost[index, :size, :size]
         precision = (np.eye(size) + kept) / scales / scales[:, None]
         without_excess = np.linalg.inv(np.eye(size) - precision * (scales**2 - 1))
         residuals = without_excess @ (excess.residuals[index, :size] / scales)
         smooth = Fit(float(residuals @ residuals), float(np.sum(without_excess * precision)))
-        rest = pulsar.data - pulsar.in_band @ errors[index]
+        rest = pulsar.data - response @ errors[index]
         rest -= pulsar.modes @ (pulsar.modes.T @ rest)
         chi2 = pulsar.other_chi2 + float(rest @ rest) + smooth.chi2
-        found.append(Health(Fit(chi2, pulsar.dof - size + smooth.dof), smooth))
+        dof = pulsar.dof - size + smooth.dof - float(np.trace(excess.lost[index, size:, size:]))
+        found.append(Health(Fit(chi2, dof), smooth))
     return found

@@ -12,9 +12,10 @@ from ptacancel.analysis.series import (
     masked_covariance,
     observed_by,
 )
-from ptacancel.array.direct import Resampled
+from ptacancel.array.direct import Resampled, resampled_sightlines
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
+from ptacancel.core.linalg import without
 from ptacancel.core.sky import hellings_downs
 from ptacancel.core.treatment import CANCEL_BOTH, Treatment
 from ptacancel.kernel.generators import is_degenerate
@@ -59,10 +60,17 @@ def least_squares_reconstruction(
     folded: bool = False,
     excess: Sequence[np.ndarray] | None = None,
 ) -> Reconstruction:
-    """`excess` has a factor of each pulsar's excess noise, in which a background's power counts."""
-    patterns = array.patterns
-    observed = observed_by(array, patterns.shape[1])
-    fit = estimator(array.series_columns(patterns), array.grid, observed, smoothing)
+    """`excess` has a factor of each pulsar's excess noise, in which a background's power counts.
+
+    If sites are treated, the clock is the first one's, and the others' offsets from it are free.
+    """
+    independent = array.treatment.independent().patterns(array.sightlines)
+    patterns, offsets = np.hsplit(independent, [len(array.treatment.at_one_site().series)])
+    columns = array.series_columns(patterns)
+    if offsets.size:
+        columns = without(array.common_space(offsets), columns)
+    observed = observed_by((p.days for p in array.pulsars), array.grid, patterns.shape[1])
+    fit = estimator(columns, array.grid, observed, smoothing)
     data = array.heads(array.data)
     operator = fit.to_values.reshape(-1, len(data))
     covariance = operator @ operator.T + background_leakage(array, operator, background, folded)
@@ -88,15 +96,18 @@ def direct_reconstruction(
 ) -> Reconstruction:
     """Weighted least squares at each grid point, which for four pulsars is Eq. (12)."""
     directions = np.array([pulsar.direction for pulsar in pulsars])
-    patterns = treatment.patterns(directions)
+    independent = treatment.independent().patterns(resampled_sightlines(pulsars))
+    patterns, offsets = np.hsplit(independent, [len(treatment.at_one_site().series)])
     errors = np.sqrt([np.diag(pulsar.covariance) for pulsar in pulsars]).T
     present = np.array([pulsar.valid for pulsar in pulsars]).T
     weights = np.zeros((len(pulsars), patterns.shape[1], grid.size))
     valid = present.sum(axis=1) >= patterns.shape[1]
     for point in np.flatnonzero(valid):
         seen, scale = present[point], 1 / errors[point, present[point]]
-        valid[point] = not is_degenerate(patterns[seen])
-        weights[seen, :, point] = (np.linalg.pinv(patterns[seen] * scale[:, None]) * scale).T
+        design = np.hstack([patterns[seen], offsets[seen][:, offsets[seen].any(axis=0)]])
+        valid[point] = len(design) >= design.shape[1] and not is_degenerate(design)
+        inverse = np.linalg.pinv(design * scale[:, None]) * scale
+        weights[seen, :, point] = inverse[: patterns.shape[1]].T
     flat = weights.reshape(len(pulsars), -1)
     repeats = (patterns.shape[1], patterns.shape[1])
     covariance = np.zeros((flat.shape[1], flat.shape[1]))

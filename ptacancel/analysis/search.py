@@ -58,7 +58,7 @@ class _AtFrequency:
         kept, modes = np.linalg.eigh(np.diag(present) - lost @ lost.T)
         # Exact cancelling drops the monopole and dipole modes outright: near the top of the band a
         # part of them survives, and with it a part of the noise.
-        dropped = 0 if array.treatment.is_bounded else 2 * array.patterns.shape[1]
+        dropped = 0 if array.treatment.is_bounded else 2 * array.sky_patterns.shape[1]
         good = (kept > 1e-6) & (np.arange(2 * count) >= dropped)
         kept, modes = kept[good], modes[:, good]
         amplitudes = np.concatenate([b.T @ part for b, part in zip(bases, data, strict=True)])
@@ -127,7 +127,7 @@ def robust_peak(array: ReducedArray, peak: Peak) -> Robust:
     A sinusoid in one pulsar is no source. The noise is taken from the frequencies on both sides,
     with a margin for its error. The lowest have none below them, and count as noise themselves.
     """
-    if len(array) <= len(array.treatment.series) + 1:
+    if len(array) <= array.sky_patterns.shape[1] + 1:
         return Robust(1.0, too_few=True)
     if peak.frequency * array.span < _LOWEST_FLANKED:
         excess = Excess.fitted(array)

@@ -1,6 +1,6 @@
 """Estimate series on the grid: the penalty, the convention and the mask."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,13 +89,13 @@ def weighted_convention(times: np.ndarray, values: np.ndarray, covariance: np.nd
     return Weighted(*result)
 
 
-def observed_by(array: ReducedArray, needed: int) -> np.ndarray:
-    """Grid points that lie among the TOAs of at least `needed` pulsars."""
-    times, step = array.grid.times, array.grid.step
+def observed_by(days: Iterable[np.ndarray], grid: Grid, needed: int) -> np.ndarray:
+    """Grid points that lie among the `days` of at least `needed` pulsars or sightlines."""
+    times, step = grid.times, grid.step
     counts = np.zeros(len(times), int)
-    for pulsar in array.pulsars:
-        near = np.searchsorted(pulsar.days, [times - _REACH * step, times + _REACH * step])
-        within = (pulsar.days[0] - step / 2 <= times) & (times <= pulsar.days[-1] + step / 2)
+    for own in days:
+        near = np.searchsorted(own, [times - _REACH * step, times + _REACH * step])
+        within = (own[0] - step / 2 <= times) & (times <= own[-1] + step / 2)
         counts += within & (near[1] > near[0])
     return counts >= needed
 

@@ -45,6 +45,11 @@ class Band:
     def highest_cancelled(self) -> float:
         return self.top - _MARGIN / self.span
 
+    @property
+    def size(self) -> int:
+        """Of the basis."""
+        return _mixtures(self).shape[1]
+
     def basis(self, times: np.ndarray) -> np.ndarray:
         return sinusoids(times, self.frequencies) @ _mixtures(self)
 

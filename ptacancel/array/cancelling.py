@@ -1,4 +1,4 @@
-"""The operator that takes clock and ephemeris errors out of whitened data."""
+"""The operator that takes shared errors out of whitened data."""
 
 import copy
 from collections.abc import Sequence
@@ -7,7 +7,9 @@ import numpy as np
 import scipy.linalg
 
 from ptacancel.array.band import Band
+from ptacancel.array.patterns import Patterns
 from ptacancel.core.lazy import cached_property
+from ptacancel.core.sources import Sightlines
 from ptacancel.core.treatment import Treatment
 
 _ROUNDING = 1e-14
@@ -20,35 +22,40 @@ class Canceller:
     K is the inverse covariance of the data with those errors in it. It removes what such an error
     could put there, and for large ones it is a projector.
 
-    Pulsar i's rows of A are (p_i kron G_i) T, with p_i its pattern, G_i its response to the band's
-    basis and T the errors' factor. So A and W, which are tall, are never formed.
+    Pulsar i's rows of A are G_i (P_i kron I) T. G_i is its response to the band's basis on each of
+    its sightlines in turn, P_i holds their patterns, and T is the errors' factor. So A and W, which
+    are tall, are never formed.
     """
 
     def __init__(
         self,
         responses: Sequence[np.ndarray],
-        grams: np.ndarray,
-        directions: np.ndarray,
+        grams: Sequence[np.ndarray],
+        sightlines: Sightlines,
         band: Band,
         treatment: Treatment,
         margin: float = 1.0,
     ) -> None:
         """`responses` are the G_i, and `grams` each G_i^T G_i. `margin` multiplies the errors."""
-        self._responses, self._patterns = responses, treatment.patterns(directions)
-        self._shape = series, size = self._patterns.shape[1], grams.shape[1]
-        self._pairs = self._patterns[:, :, None] * self._patterns[:, None, :]
-        self._root = np.zeros((0, 0))  # B, with W^T = B (p kron G)^T
+        self._responses, self._patterns = responses, Patterns(treatment, sightlines)
+        self._shape = series, size = len(treatment.series), band.size
+        self._root = np.zeros((0, 0))  # B, with W^T = B (P kron I)^T G^T
         if not series:
             return
         factors = margin * np.array(
             [band.error_factor(b, treatment.gamma) for b in treatment.bounds]
         )
-        sums = np.tensordot(self._pairs, grams, (0, 0))
-        information = (
-            (factors.mT[:, None] @ sums @ factors).swapaxes(1, 2).reshape(series * size, -1)
-        )
+        sums, blocks = self._patterns.summed_grams(grams, size), np.empty(self._shape * 2)
+        for (row, column), block in sums.items():
+            blocks[row, :, column] = factors[row].T @ block @ factors[column]
+            blocks[column, :, row] = blocks[row, :, column].T
+        information = blocks.reshape(series * size, -1)
         # Rounding must not outweigh the identity, even for picosecond TOAs.
-        floor = _ROUNDING * np.abs(sums).max() * np.sum(factors**2, axis=(1, 2))
+        floor = (
+            _ROUNDING
+            * max(np.abs(own).max() for own in sums.values())
+            * np.sum(factors**2, axis=(1, 2))
+        )
         lower = np.linalg.cholesky(information + np.diag(np.repeat(1 + floor, size)))
         self._information, self._factors = information, factors
         self._root = self._times_factors(scipy.linalg.lapack.dtrtri(lower, lower=1)[0])
@@ -67,24 +74,34 @@ class Canceller:
         turned._root = self._times_factors(mixtures.T)
         return strengths.clip(0), turned
 
+    def _projections(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """G_i^T times each pulsar's columns: (sightlines, basis, ...)."""
+        parts = zip(self._responses, columns, strict=True)
+        return [
+            (g.T @ own).reshape(g.shape[1] // self._shape[1], self._shape[1], *own.shape[1:])
+            for g, own in parts
+        ]
+
     def overlaps(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """W^T times each pulsar's own columns, of shape (pulsars, columns of W, columns)."""
-        own = np.array([g.T @ part for g, part in zip(self._responses, columns, strict=True)])
-        count, size, width = own.shape
-        spread = np.einsum("ps,pmk->smpk", self._patterns, own, order="C")
-        product = self._root @ spread.reshape(self._shape[0] * size, count * width)
+        count, width = len(columns), columns[0].shape[1]
+        if not self._shape[0]:
+            return np.zeros((count, 0, width))
+        parts = zip(self._patterns.of_pulsars, self._projections(columns), strict=True)
+        spread = np.stack([np.tensordot(p, own, (0, 0)) for p, own in parts], axis=2)
+        product = self._root @ spread.reshape(len(self._root), count * width)
         return product.reshape(len(product), count, width).swapaxes(0, 1)
 
     def pooled(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """W^T times a vector, or matrix, that runs over all the pulsars."""
-        own = np.array([g.T @ part for g, part in zip(self._responses, columns, strict=True)])
-        summed = np.tensordot(self._patterns, own, (0, 0))
+        own = np.concatenate(self._projections(columns))
+        summed = np.tensordot(self._patterns.matrix, own, (0, 0))
         return self._root @ summed.reshape(len(self._root), *own.shape[2:])
 
-    def errors(self, columns: Sequence[np.ndarray]) -> np.ndarray:
-        """The likeliest error that each pulsar feels, in the basis: (pulsars, basis, ...)."""
+    def errors(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The likeliest delay of each pulsar, as weights of the columns of G_i."""
         series = self._root.T @ self.pooled(columns)
-        return np.tensordot(self._patterns, series.reshape(*self._shape, *series.shape[1:]), 1)
+        return self._patterns.delays(series.reshape(*self._shape, *series.shape[1:]))
 
     def __call__(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
         """K times such a vector or matrix."""
@@ -93,20 +110,22 @@ class Canceller:
         parts = zip(columns, self._responses, self.errors(columns), strict=True)
         return [part - g @ own for part, g, own in parts]
 
-    def delays(self, weights: np.ndarray) -> np.ndarray:
-        """For weights of W's columns, (pulsars, columns of W, k), each pulsar's in the basis."""
+    def delays(self, weights: np.ndarray) -> list[np.ndarray]:
+        """For weights of W's columns, (pulsars, columns of W, k), those of each pulsar's G_i."""
         count, _, width = weights.shape
         series = self._root.T @ weights.swapaxes(0, 1).reshape(len(self._root), count * width)
-        return np.einsum("ps,smpk->pmk", self._patterns, series.reshape(*self._shape, count, width))
+        series = series.reshape(*self._shape, count, width)
+        patterns = enumerate(self._patterns.of_pulsars)
+        return [np.tensordot(p, series[:, :, i], 1).reshape(-1, width) for i, p in patterns]
 
-    def delay_covariance(self, covariance: np.ndarray | None = None) -> np.ndarray:
+    def delay_covariance(self, covariance: np.ndarray | None = None) -> list[np.ndarray]:
         """The same for a covariance of such weights, by default the identity."""
         series = self._root.T @ (self._root if covariance is None else covariance @ self._root)
-        return np.tensordot(self._pairs, series.reshape(self._shape * 2), ((1, 2), (0, 2)))
+        return self._patterns.delay_covariances(series.reshape(self._shape * 2))
 
     @cached_property
-    def uncertainties(self) -> np.ndarray:
-        """The covariance, given the data, of the error that each pulsar feels, in the basis.
+    def uncertainties(self) -> list[np.ndarray]:
+        """The covariance, given the data, of each pulsar's `errors`.
 
         Pulsar i's own block of K is I - G_i uncertainties_i G_i^T.
         """

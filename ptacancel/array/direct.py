@@ -1,5 +1,6 @@
 """The paper's own resampler: Lagrange fractional-delay filtering of each pulsar's residuals."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.pulsar import Pulsar
+from ptacancel.core.sources import Sightlines
 from ptacancel.noise.model import NoiseModel
 from ptacancel.noise.white import Cells, epoch_numbers, indicator
 
@@ -22,11 +24,16 @@ class Resampled:
     """A pulsar on the grid. Rows are zero where `valid` is false."""
 
     direction: np.ndarray
+    site: str  # empty if it has several
     valid: np.ndarray
     values: np.ndarray
     covariance: np.ndarray
     probes: np.ndarray  # smooth sinusoids, after the timing fit and the filter
     noise_factor: float = 1.0  # the measured variance over `covariance`, if that is more
+
+
+def resampled_sightlines(pulsars: Sequence[Resampled]) -> Sightlines:
+    return Sightlines.of(np.array([p.direction for p in pulsars]), [[p.site] for p in pulsars])
 
 
 def daily_averaging(pulsar: Pulsar) -> tuple[np.ndarray, sparse.csr_array]:
@@ -75,6 +82,7 @@ def resample(pulsar: Pulsar, noise: NoiseModel, grid: Grid) -> Resampled:
     probes = pulsar.after_fit(sinusoids(pulsar.site_toas, grid.smooth_frequencies()))
     return Resampled(
         direction=pulsar.direction,
+        site=str(sites[0]) if len(sites := np.unique(pulsar.sites)) == 1 else "",
         valid=np.count_nonzero(interpolation, axis=1) > 0,
         values=operator @ (pulsar.residuals - noise.delays),
         covariance=slow @ slow.T + sum((factor @ factor.T).toarray() for factor in factors),

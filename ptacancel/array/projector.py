@@ -1,4 +1,4 @@
-"""The stacked array, from which clock and ephemeris errors are cancelled."""
+"""The stacked array, from which shared errors are cancelled."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
@@ -9,12 +9,21 @@ import numpy as np
 from ptacancel.array.band import Band
 from ptacancel.array.cancelling import Canceller
 from ptacancel.array.grid import Grid
+from ptacancel.array.patterns import Patterns
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.fourier import sinusoids
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import column_space
+from ptacancel.core.sources import Sightlines
 from ptacancel.core.statistics import Family
 from ptacancel.core.treatment import CANCEL_BOTH, CANCEL_NONE, LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
+
+
+def sightlines_of(pulsars: Sequence[ReducedPulsar], treatment: Treatment) -> Sightlines:
+    sites = [pulsar.sites for pulsar in pulsars] if treatment.by_site else None
+    assert not (sites and ("",) in sites), "a merged pulsar's sites cannot be treated"
+    return Sightlines.of(np.array([pulsar.direction for pulsar in pulsars]), sites)
 
 
 @dataclass(frozen=True)
@@ -23,9 +32,12 @@ class ReducedArray:
 
     Statistics cancel those within a band, by the `canceller`. Series are fitted on the grid, which
     reaches only the first rows of each pulsar, its *head*. With y the stacked heads and s the
-    spline coefficients of C and e, in seconds,
+    spline coefficients of the treated series, in seconds,
 
-        y = A s + noise,    A = stack over pulsars of (pattern_i kron splines_i).
+        y = A s + noise,    A = stack over pulsars of the sum of (pattern kron splines),
+
+    where the sum is over the pulsar's `sightlines`: one for each site if the treatment tells sites
+    apart, and else one in all.
     """
 
     pulsars: tuple[ReducedPulsar, ...]
@@ -45,8 +57,11 @@ class ReducedArray:
         bounds: Treatment = CANCEL_NONE,
         mapper: Callable[..., Iterable[ReducedPulsar]] = map,
     ) -> "ReducedArray":
-        folded = mapper(lambda pulsar: pulsar.folded([common] if common else []), pulsars)
-        return cls(tuple(folded), grid, span, treatment, bounds)
+        def fold(pulsar: ReducedPulsar) -> ReducedPulsar:
+            needed = pulsar if treatment.by_site or bounds.by_site else pulsar.merged()
+            return needed.folded([common] if common else [])
+
+        return cls(tuple(mapper(fold, pulsars)), grid, span, treatment, bounds)
 
     def __len__(self) -> int:
         return len(self.pulsars)
@@ -65,9 +80,36 @@ class ReducedArray:
     def directions(self) -> np.ndarray:
         return np.array([pulsar.direction for pulsar in self.pulsars])
 
+    @cached_property
+    def sightlines(self) -> Sightlines:
+        return sightlines_of(self.pulsars, self.treatment)
+
     @property
     def patterns(self) -> np.ndarray:
-        return self.treatment.patterns(self.directions)
+        """(sightlines, series)."""
+        return self.treatment.patterns(self.sightlines)
+
+    @property
+    def sky_patterns(self) -> np.ndarray:
+        """(pulsars, the dimensions among them that cancelling takes)."""
+        return self.treatment.sky_patterns(self.sightlines)
+
+    @property
+    def sightline_days(self) -> list[np.ndarray]:
+        if not self.treatment.by_site:
+            return [pulsar.days for pulsar in self.pulsars]
+        return [pulsar.days[seen] for pulsar in self.pulsars for seen in pulsar.site_days]
+
+    def sightline_responses(self, frequencies: np.ndarray) -> list[np.ndarray]:
+        """Each sightline's `response`, in the rows of its pulsar."""
+        if not self.treatment.by_site:
+            return self.responses(frequencies)
+        return [r for p in self.pulsars for r in p.site_response(sinusoids(p.nodes, frequencies))]
+
+    @property
+    def band_responses(self) -> list[np.ndarray]:
+        """Each pulsar's response to the band's basis, on each of its sightlines in turn."""
+        return [pulsar.band_response(self.treatment) for pulsar in self.pulsars]
 
     @property
     def data(self) -> list[np.ndarray]:
@@ -75,7 +117,12 @@ class ReducedArray:
 
     @cached_property
     def head_slices(self) -> list[slice]:
-        ends = np.cumsum([min(pulsar.splines.shape) for pulsar in self.pulsars])
+        ends = np.cumsum(
+            [
+                len(p.data) if self.treatment.by_site and p.sites[1:] else min(p.splines.shape)
+                for p in self.pulsars
+            ]
+        )
         return [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
 
     def heads(self, columns: Sequence[np.ndarray]) -> np.ndarray:
@@ -86,13 +133,17 @@ class ReducedArray:
     def series_columns(self, patterns: np.ndarray) -> np.ndarray:
         """The heads' response, per second, to series that reach the pulsars by `patterns`.
 
-        `patterns` is (pulsars, series), and the result (head rows, series x splines).
+        `patterns` is (sightlines, series), and the result (head rows, series x splines).
         """
         matrix = np.zeros((self.head_slices[-1].stop, patterns.shape[1], self.grid.n_splines))
-        for pulsar, rows, pattern in zip(self.pulsars, self.head_slices, patterns, strict=True):
-            head = pulsar.splines[: rows.stop - rows.start]
-            splines = slice(pulsar.first_spline, pulsar.first_spline + head.shape[1])
-            matrix[rows, :, splines] = head[:, None, :] * pattern[None, :, None]
+        parts = zip(
+            self.pulsars, self.head_slices, self.sightlines.by_pulsar(patterns), strict=True
+        )
+        for pulsar, rows, own in parts:
+            blocks = pulsar.site_splines if len(own) > 1 else pulsar.splines[None]
+            heads = blocks[:, : rows.stop - rows.start].swapaxes(0, 1)
+            splines = slice(pulsar.first_spline, pulsar.first_spline + heads.shape[2])
+            matrix[rows, :, splines] = own.T @ heads
         return matrix.reshape(len(matrix), -1)
 
     def common_space(self, patterns: np.ndarray) -> np.ndarray:
@@ -115,19 +166,21 @@ class ReducedArray:
         return self.canceller_with(margin=1.0)
 
     def canceller_with(self, margin: float) -> Canceller:
-        responses = [pulsar.in_band for pulsar in self.pulsars]
-        grams = np.array([pulsar.band_gram for pulsar in self.pulsars])
-        return Canceller(responses, grams, self.directions, self.band, self.treatment, margin)
+        grams = [p.sites_gram if self.treatment.by_site else p.band_gram for p in self.pulsars]
+        return Canceller(
+            self.band_responses, grams, self.sightlines, self.band, self.treatment, margin
+        )
 
     def common_errors(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
         """Draws of errors at the bounds, (rows, draws) for each pulsar; of none if exact."""
-        gamma, size = self.treatment.gamma, self.pulsars[0].in_band.shape[1]
+        gamma, size = self.treatment.gamma, self.band.size
         bounds = (
             bound * (bound <= LARGEST_ERROR) for bound in np.nan_to_num(self.treatment.bounds)
         )
         series = [self.band.draw_error(bound, gamma, rng, draws) for bound in bounds]
-        delays = np.tensordot(self.patterns, np.reshape(series, (-1, size, draws)), 1)
-        return [pulsar.in_band @ own for pulsar, own in zip(self.pulsars, delays, strict=True)]
+        patterns = Patterns(self.treatment, self.sightlines)
+        delays = patterns.delays(np.reshape(series, (-1, size, draws)))
+        return [response @ own for response, own in zip(self.band_responses, delays, strict=True)]
 
     def white_noise(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
         """Draws of the model's noise: an array (rows, draws) for each pulsar."""

@@ -7,19 +7,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 from scipy.fft import dct
 
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
-from ptacancel.core.constants import DAY, DISPERSION_CONSTANT, REFERENCE_FREQUENCY
-from ptacancel.core.errors import PtacancelError
+from ptacancel.array.whitening import Whitened
+from ptacancel.core.constants import DAY
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.lazy import cached_property
-from ptacancel.core.linalg import marginalise, model_space, polar_factor, triangle
+from ptacancel.core.linalg import marginalise, polar_factor, without
 from ptacancel.core.pulsar import Pulsar
-from ptacancel.core.treatment import LARGEST_ERROR, STEEP_INDEX
+from ptacancel.core.treatment import LARGEST_ERROR, STEEP_INDEX, Treatment
 from ptacancel.noise.model import NoiseModel, Process, Spectrum
-from ptacancel.noise.white import observing_days, white_noise_of
+from ptacancel.noise.white import observing_days
 
 _LEAST_FAST_CHI2 = 4.0
 _ORDERING_INDEX = 6.0  # steeper than most red noise, so that the modes sort by frequency
@@ -33,6 +34,9 @@ class ReducedPulsar:
     ephemeris noise touch only the first rows. `smooth` is the response to any function below
     the band limit, given by its values at `nodes`; with it, red noise, backgrounds and single
     sources can all be added or changed without going back to the TOAs.
+
+    `site_rows` holds the same two responses to a delay of one site's TOAs alone. Rows beyond the
+    triangle of [splines, smooth] hold only what the sites disagree on.
     """
 
     name: str
@@ -47,6 +51,9 @@ class ReducedPulsar:
     dof: int
     band: Band
     fast: np.ndarray  # (days,): the weighted residual of each, less all that is in the band, 1/s
+    sites: tuple[str, ...]  # the one with most observations first
+    site_days: np.ndarray  # (sites, days): whether it observed then
+    site_rows: np.ndarray  # (sites - 1, rows, splines + nodes); the first site has the rest
     red: Spectrum | None = None  # red noise that is not yet folded in
     has_red: bool = False  # whether or not it is folded in
 
@@ -63,6 +70,44 @@ class ReducedPulsar:
     def band_gram(self) -> np.ndarray:
         return self.in_band.T @ self.in_band
 
+    def _of_each_site(self, total: np.ndarray, others: np.ndarray) -> np.ndarray:
+        return np.concatenate([(total - others.sum(axis=0))[None], others])
+
+    @property
+    def site_splines(self) -> np.ndarray:
+        """(sites, rows, splines)."""
+        return self._of_each_site(self.splines, self.site_rows[..., : self.splines.shape[1]])
+
+    def site_response(self, functions: np.ndarray) -> np.ndarray:
+        """(sites, rows, functions), for functions that are given at the nodes."""
+        others = self.site_rows[..., self.splines.shape[1] :] @ functions
+        return self._of_each_site(self.smooth @ functions, others)
+
+    @cached_property
+    def sites_in_band(self) -> np.ndarray:
+        """`in_band` for each site in turn: (rows, sites x basis)."""
+        return np.hstack(list(self.site_response(self.band.basis(self.nodes))))
+
+    @cached_property
+    def sites_gram(self) -> np.ndarray:
+        return self.sites_in_band.T @ self.sites_in_band
+
+    def band_response(self, treatment: Treatment) -> np.ndarray:
+        return self.sites_in_band if treatment.by_site else self.in_band
+
+    def merged(self) -> "ReducedPulsar":
+        """With its sites no longer told apart, in fewer rows."""
+        if len(self.sites) == 1:
+            return self
+        rows = np.column_stack([self.splines, self.smooth, self.data])
+        fields = _split_triangle(rows, self.splines.shape[1], len(self.nodes), self.other_chi2)
+        every_day = np.ones((1, len(self.days)), bool)
+        return dataclasses.replace(self, sites=("",), site_days=every_day, **fields)
+
+    def samples(self, days: np.ndarray) -> int:
+        """The band's independent samples between the first of these days and the last."""
+        return math.ceil(2 * self.band.top * (days[-1] - days[0] + DAY))
+
     @cached_property
     def modes(self) -> np.ndarray:
         """The smooth dimensions, slowest first, as orthonormal columns over the rows.
@@ -71,12 +116,20 @@ class ReducedPulsar:
         """
         steep = self.in_band @ self.band.error_factor(LARGEST_ERROR, _ORDERING_INDEX)
         left, strengths, _ = np.linalg.svd(steep, full_matrices=False)
-        samples = math.ceil(2 * self.band.top * (self.days[-1] - self.days[0] + DAY))
-        return left[:, : min(samples, np.count_nonzero(strengths > 1e-8 * strengths[0]))]
+        measured = int(np.count_nonzero(strengths > 1e-8 * strengths[0]))
+        return left[:, : min(self.samples(self.days), measured)]
+
+    def site_modes(self, modes: np.ndarray) -> np.ndarray:
+        """The further smooth dimensions, beside `modes`, in which its sites can disagree."""
+        others = without(modes, self.sites_in_band[:, self.in_band.shape[1] :])
+        strengths, mixtures = np.linalg.eigh(others.T @ others)
+        samples = sum(self.samples(self.days[seen]) for seen in self.site_days[1:])
+        kept = np.flatnonzero(strengths > 1e-10 * strengths.max(initial=0))[::-1][:samples]
+        return others @ (mixtures[:, kept] / np.sqrt(strengths[kept]))
 
     @cached_property
     def _frame(self) -> np.ndarray:
-        return polar_factor(np.hstack([self.splines, self.smooth]))
+        return polar_factor(np.hstack([self.splines, self.smooth, *self.site_rows]))
 
     def white_noise(self, rng: np.random.Generator, draws: int) -> np.ndarray:
         """Unit white noise of shape (rows, draws), which a seed fixes on any processor.
@@ -96,20 +149,25 @@ class ReducedPulsar:
 
     def with_noise(self, factor: np.ndarray) -> "ReducedPulsar":
         """Whitened anew, for rows whose covariance is I + factor factor^T."""
-        columns = np.column_stack([self.splines, self.smooth, self.data])
-        rows = marginalise(columns[:, :0], factor, columns)
-        return dataclasses.replace(
-            self, **_split_triangle(rows, self.splines.shape[1], self.other_chi2)
-        )
+        rows = np.column_stack([self.splines, self.smooth, *self.site_rows, self.data])
+        reached = 1 + np.flatnonzero(factor.any(axis=1)).max(initial=0)  # the rest stay as they are
+        rows[:reached] = marginalise(rows[:reached, :0], factor[:reached], rows[:reached])
+        fields = _split_triangle(rows, self.splines.shape[1], len(self.nodes), self.other_chi2)
+        return dataclasses.replace(self, **fields)
 
 
-def _split_triangle(rows: np.ndarray, n_splines: int, other_chi2: float) -> dict[str, Any]:
-    n_signal = rows.shape[1] - 1
+def _split_triangle(
+    rows: np.ndarray, n_splines: int, n_nodes: int, other_chi2: float, n_signal: int | None = None
+) -> dict[str, Any]:
+    """The columns are the splines and the nodes, the same for each further site, and the data."""
+    signal = rows[: n_signal or rows.shape[1] - 1]
+    blocks = signal[:, :-1].reshape(len(signal), -1, n_splines + n_nodes).swapaxes(0, 1)
     return {
-        "splines": np.ascontiguousarray(rows[:n_signal, :n_splines]),
-        "smooth": np.ascontiguousarray(rows[:n_signal, n_splines:-1]),
-        "data": rows[:n_signal, -1].copy(),
-        "other_chi2": other_chi2 + float(np.sum(rows[n_signal:, -1] ** 2)),
+        "splines": np.ascontiguousarray(blocks[0, :, :n_splines]),
+        "smooth": np.ascontiguousarray(blocks[0, :, n_splines:]),
+        "site_rows": blocks[1:].copy(),
+        "data": signal[:, -1].copy(),
+        "other_chi2": other_chi2 + float(np.sum(rows[len(signal) :, -1] ** 2)),
     }
 
 
@@ -129,42 +187,33 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
 
     So y = R a + unit white noise, in a few hundred rows however many the TOAs. Red noise within
     reach is left out of N and kept as `red`, so that it can be changed later; `folded` puts it in.
+
+    With several sites T also has [B, L] for each but the first, zero outside that site's TOAs.
     """
-    toas = pulsar.toas
     red = next((p for p in noise.processes if _can_wait(p, band.reach)), None)
-    chromatic = [p for p in noise.processes if p.weights is not None]
-    achromatic = [p for p in noise.processes if p.weights is None and p is not red]
-    white = white_noise_of(toas, noise)
-    cell_times = white.averaging @ (toas - toas[0]) + toas[0]
+    sites, site_numbers = np.unique(pulsar.sites, return_inverse=True)
+    white = Whitened(pulsar, noise, [p for p in noise.processes if p is not red], site_numbers)
+    times, cell_sites = white.cell_times, white.cell_groups
+    order = np.argsort(-np.bincount(cell_sites), kind="stable")
 
-    # Columns that vary within a cell: the timing model, chromatic noise and the data.
-    factors = (process.factor(toas).T for process in chromatic)
-    varying = np.vstack([pulsar.design.T, *factors, pulsar.residuals - noise.delays]).T
-    means, deviations = white.compress(varying)
-    dm_rows = _wideband_rows(pulsar, chromatic, varying.shape[1])
-    deviations, chi2 = _without_pure_noise(np.vstack([deviations, dm_rows]))
-    deviations, more_chi2 = _without_pure_noise(triangle(deviations))
-    rows = np.vstack([means, deviations])
-
-    def whitened(at_cells: np.ndarray) -> np.ndarray:
-        return np.pad(white.cell_whitening @ at_cells, ((0, len(rows) - len(at_cells)), (0, 0)))
-
-    splines = grid.filter(cell_times)
+    splines = grid.filter(times)
     first, last = np.flatnonzero(splines.any(axis=0))[[0, -1]]
     splines = splines[:, first : last + 1]
-    nodes, smooth = _interpolation(cell_times, band.reach)
-    n_model = pulsar.design.shape[1]
-    free = model_space(rows[:, :n_model])
-    dof = len(toas) + len(dm_rows) - free.shape[1]
-    if dof < 1:
-        raise PtacancelError(
-            f"{pulsar.name}: its timing model absorbs all {len(toas)} TOAs. Use --exclude."
-        )
-    random = np.hstack([rows[:, n_model:-1], *(whitened(p.factor(cell_times)) for p in achromatic)])
-    columns = np.column_stack([whitened(np.hstack([splines, smooth])), rows[:, -1]])
-    days = observing_days(toas)
-    errors = whitened(band.basis(cell_times) @ band.error_factor(math.inf, STEEP_INDEX))
-    left = _left_over(free, [random, errors], rows[:, -1])[: len(means)]
+    nodes, smooth = _interpolation(times, band.reach)
+    signals = np.hstack([splines, smooth])
+    bases, mixings = _site_bases(signals, [cell_sites == number for number in order[1:]])
+    columns = np.column_stack([white.signal(np.hstack([signals, *bases])), white.data])
+    rows = marginalise(white.free, white.random, columns)
+    if mixings:
+        rows = rows @ scipy.linalg.block_diag(np.eye(signals.shape[1]), *mixings, 1)
+    sizes = splines.shape[1], len(nodes), white.other_chi2, columns.shape[1] - 1
+
+    days = observing_days(pulsar.toas)
+    cell_days = np.searchsorted(days, times + 1) - 1
+    site_days = np.zeros((len(sites), len(days)), bool)
+    site_days[cell_sites, cell_days] = True
+    errors = white.signal(band.basis(times) @ band.error_factor(math.inf, STEEP_INDEX))
+    left = _left_over(white.free, [white.random, errors], white.data)[: len(times)]
     # A band that outruns the sampling leaves no noise, only a faint copy of what is in the band.
     fast = white.cell_whitening.T @ left * (left @ left > _LEAST_FAST_CHI2)
     return ReducedPulsar(
@@ -172,14 +221,29 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
         direction=pulsar.direction,
         days=days,
         band=band,
-        fast=np.bincount(np.searchsorted(days, cell_times + 1) - 1, fast, len(days)),
+        fast=np.bincount(cell_days, fast, len(days)),
+        sites=tuple(sites[order].tolist()),
+        site_days=site_days[order],
         first_spline=int(first),
         nodes=nodes,
-        dof=dof,
+        dof=white.dof,
         red=red.spectrum if red else None,
         has_red=any(process.name == "red_noise" for process in noise.processes),
-        **_split_triangle(marginalise(free, random, columns), splines.shape[1], chi2 + more_chi2),
+        **_split_triangle(rows, *sizes),
     )
+
+
+def _site_bases(
+    signals: np.ndarray, masks: Sequence[np.ndarray]
+) -> tuple[list[np.ndarray], list[np.ndarray]]:
+    """The signals within each mask as basis @ mixing, in few columns if it has few cells."""
+    bases, mixings = [], []
+    for mask in masks:
+        own, mixing = np.linalg.qr(signals[mask])
+        bases.append(np.zeros((len(signals), own.shape[1])))
+        bases[-1][mask] = own
+        mixings.append(mixing)
+    return bases, mixings
 
 
 def _left_over(free: np.ndarray, factors: list[np.ndarray], data: np.ndarray) -> np.ndarray:
@@ -190,12 +254,6 @@ def _left_over(free: np.ndarray, factors: list[np.ndarray], data: np.ndarray) ->
     gram = random.T @ random
     gram += np.diag(1 + 1e-13 * np.diag(gram))
     return data - random @ np.linalg.solve(gram, random.T @ data)
-
-
-def _without_pure_noise(rows: np.ndarray) -> tuple[np.ndarray, float]:
-    """Rows that hold only data may each sum many squares, so they must not pass as unit noise."""
-    modelled = rows[:, :-1].any(axis=1)
-    return rows[modelled], float(np.sum(rows[~modelled, -1] ** 2))
 
 
 def _can_wait(process: Process, band: float) -> bool:
@@ -211,13 +269,3 @@ def _interpolation(times: np.ndarray, band: float) -> tuple[np.ndarray, np.ndarr
     nodes = centre + half_span * np.cos(np.pi * (np.arange(count) + 0.5) / count)
     polynomials = np.polynomial.chebyshev.chebvander((times - centre) / half_span, count - 1)
     return nodes, dct(polynomials, type=3, axis=1) / count
-
-
-def _wideband_rows(pulsar: Pulsar, chromatic: list[Process], width: int) -> np.ndarray:
-    if pulsar.dispersion is None:
-        return np.zeros((0, width))
-    per_delay = REFERENCE_FREQUENCY**2 / DISPERSION_CONSTANT
-    processes = [p.spectrum.factor(pulsar.toas) * per_delay * p.dispersive for p in chromatic]
-    measured = pulsar.dispersion
-    rows = np.column_stack([measured.design, *processes, measured.residuals])
-    return (rows / measured.errors[:, None])[np.isfinite(measured.errors)]

@@ -52,7 +52,7 @@ COMMANDS = (
     ),
     Command(
         "reconstruct",
-        "Reconstruct the clock error and the ephemeris error.",
+        "Reconstruct the clock and ephemeris errors, and audit each site's clock.",
         "reconstruct sample_data -o out",
         ("data", "series"),
     ),
@@ -88,6 +88,12 @@ COMMANDS = (
     ),
     Command(
         "ingest", "Write feather files that enterprise opens.", "ingest sample_data -o feathers"
+    ),
+    Command(
+        "inject",
+        "Write a copy of the data with a stated signal or error added.",
+        "inject sample_data --add-background 1e-14 --add-clock 1us -o injected",
+        ("data", "inject"),
     ),
     Command(
         "fit-noise", "Fit each pulsar's white, red and DM noise.", "fit-noise sample_data -o fit"

@@ -6,7 +6,7 @@ from typing import Any, get_args, get_origin
 
 import click
 
-from ptacancel.core.schema import as_list, choices_of, without_none
+from ptacancel.core.schema import as_list, choices_of, without_none, written_form
 from ptacancel.pipeline.settings import Settings
 
 _SHORT = {"output": "-o", "jobs": "-j", "quiet": "-q", "verbose": "-v"}
@@ -43,7 +43,8 @@ def _option(field: Field) -> click.Option:
         details["metavar"] = "|".join(choices)
         details["shell_complete"] = lambda _, __, typed: [c for c in choices if c.startswith(typed)]
     else:
-        details |= {"metavar": _METAVARS[kind], "type": click.Path() if kind is Path else str}
+        metavar = written_form(kind) or _METAVARS[kind]
+        details |= {"metavar": metavar, "type": click.Path() if kind is Path else str}
     if field.default not in (None, ()):
         shown = (f"{v:.4g}" if kind is float else str(v) for v in as_list(field.default))
         doc += f"  [default: {','.join(shown)}]"

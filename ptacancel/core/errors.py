@@ -51,3 +51,9 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     texts = [str(item) for item in items]
     tail = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + tail
+
+
+def joined(items: Iterable[str]) -> str:
+    """As in 'a, b and c'."""
+    texts = list(items)
+    return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

@@ -1,6 +1,7 @@
 """One pulsar's timing data, whatever file it came from."""
 
 import dataclasses
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from ptacancel.core.errors import Notes
 from ptacancel.core.linalg import model_space, without
+from ptacancel.core.sites import site_names
 from ptacancel.core.sky import normalised
 
 # A flag that a TOA carries more than once is stored as NAME (its last value), NAME#2, NAME#3...
@@ -53,6 +55,15 @@ class Pulsar:
     def direction(self) -> np.ndarray:
         return normalised(self.directions.mean(axis=0))
 
+    @property
+    def sites(self) -> np.ndarray:
+        return site_names(self.telescopes)
+
+    def uses(self, equipment: str) -> np.ndarray:
+        """Which TOAs were taken with this system, receiver or backend."""
+        systems = [name for name in np.unique(self.backends) if equipment in equipment_names(name)]
+        return np.isin(self.backends, systems) | (self.flags.get("be", "") == equipment)
+
     def select(self, rows: np.ndarray) -> "Pulsar":
         """The TOAs picked by an index or mask."""
         return dataclasses.replace(
@@ -78,6 +89,11 @@ class Pulsar:
 
 def _rows_of_arrays(record: object, rows: np.ndarray) -> dict[str, Any]:
     return {name: v[rows] for name, v in vars(record).items() if isinstance(v, np.ndarray)}
+
+
+def equipment_names(system: str) -> set[str]:
+    """Of one such as L-wide_PUPPI, or NRT.NUPPI.1484: itself and each of its parts."""
+    return {system, *re.split(r"[._]", system)}
 
 
 def backend_names(flags: Mapping[str, np.ndarray], count: int) -> np.ndarray:

@@ -15,6 +15,7 @@ from ptacancel.core.errors import PtacancelError, UsageError, suggestion
 from ptacancel.core.text import is_number, with_e_exponent
 
 Record = TypeVar("Record")
+REQUIRED = dataclasses.MISSING  # as the default of an option
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _PREFIXES = {
     "": 0,
@@ -98,6 +99,8 @@ def _convert(hint: Any, value: Any, where: str, folder: Path, rules: Mapping[str
             return tuple(match for path in converted for match in _matches(path, folder, where))
         return converted
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
+        if isinstance(value, str) and (form := written_form(hint)):
+            value = _by_place(hint, value, f"{where} is '{value}'; write {form}.")
         return value if isinstance(value, hint) else build(hint, value, where, folder)
     if value is None or isinstance(value, list | tuple | Mapping):
         raise UsageError(f"{where} takes a single value.")
@@ -116,6 +119,19 @@ def _convert(hint: Any, value: Any, where: str, folder: Path, rules: Mapping[str
     if rules.get("seconds"):
         return _seconds(text, where, limits)
     return text if hint is str else _number(hint, text, where, limits)
+
+
+def written_form(kind: type) -> str:
+    """Such as SITE:MJD, for a dataclass that can be written on one line; else empty."""
+    return getattr(kind, "form", "")
+
+
+def _by_place(kind: type, text: str, complaint: str) -> dict[str, str]:
+    fields, values = dataclasses.fields(kind), text.split(":")
+    needed = sum(field.default is dataclasses.MISSING for field in fields)
+    if not needed <= len(values) <= len(fields):
+        raise UsageError(complaint)
+    return {field.name: value for field, value in zip(fields, values, strict=False)}
 
 
 def _matches(path: Path, folder: Path, where: str) -> list[Path]:

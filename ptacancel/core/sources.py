@@ -1,6 +1,7 @@
 """Sources of shared error: series in time, and the weight with which each TOA feels each."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,12 +10,30 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Sightlines:
-    """Groups of TOAs that feel every source alike. Arrays have a row for each."""
+    """Each is a pulsar as seen from one site, or from all of its sites together.
+
+    The TOAs of one sightline feel every source alike. Those of one pulsar are neighbours.
+    """
 
     directions: np.ndarray
+    sites: np.ndarray  # empty where they are not told apart
+    pulsars: np.ndarray  # the index of each one's
+
+    @classmethod
+    def of(
+        cls, directions: np.ndarray, sites: Sequence[Sequence[str]] | None = None
+    ) -> "Sightlines":
+        """From each pulsar's direction and sites."""
+        sites = [[""]] * len(directions) if sites is None else sites
+        pulsars = np.repeat(np.arange(len(directions)), [len(own) for own in sites])
+        return cls(directions[pulsars], np.array([s for own in sites for s in own], str), pulsars)
 
     def __len__(self) -> int:
         return len(self.directions)
+
+    def by_pulsar(self, rows: np.ndarray) -> list[np.ndarray]:
+        """Split an array that has a row for each sightline."""
+        return np.split(rows, np.flatnonzero(np.diff(self.pulsars)) + 1)
 
 
 class ErrorSource(ABC):
@@ -23,6 +42,7 @@ class ErrorSource(ABC):
     name: ClassVar[str]  # as in --cancel
     stem: ClassVar[str]  # of its keys, such as ephem_bound
     noun: ClassVar[str]  # as in "30 ns of ephemeris error"
+    by_site: ClassVar[bool] = False  # its weights differ between the sites that see one pulsar
 
     @property
     @abstractmethod
@@ -36,6 +56,11 @@ class ErrorSource(ABC):
     @property
     def series(self) -> tuple[str, ...]:
         return tuple(self.labels)
+
+    @property
+    def at_one_site(self) -> "ErrorSource":
+        """The source that it cannot be told from, in TOAs that all come from one site."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -66,5 +91,25 @@ class Ephemeris(ErrorSource):
         return -sightlines.directions
 
 
+@dataclass(frozen=True)
+class SiteClocks(ErrorSource):
+    """For each site, how late it stamps its TOAs. The sum of all of them is a clock error."""
+
+    sites: tuple[str, ...]
+    name, stem, noun, by_site = "sites", "site", "site clock", True
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {site: site for site in self.sites}
+
+    def weights(self, sightlines: Sightlines) -> np.ndarray:
+        return np.equal.outer(sightlines.sites, np.array(self.sites)).astype(float)
+
+    @property
+    def at_one_site(self) -> ErrorSource:
+        return CLOCK
+
+
 CLOCK, EPHEMERIS = Clock(), Ephemeris()
 REFERENCES: tuple[ErrorSource, ...] = CLOCK, EPHEMERIS
+KINDS: tuple[type[ErrorSource], ...] = Clock, Ephemeris, SiteClocks

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.core.sources import REFERENCES, ErrorSource, Sightlines
+from ptacancel.core.linalg import column_space, without
+from ptacancel.core.sources import REFERENCES, ErrorSource, Sightlines, SiteClocks
 
 STEEP_INDEX = 13 / 3  # of a background from black-hole binaries
 LARGEST_ERROR = 1e-4  # s; a bound above it is exact cancelling
 # That allows for a sinusoid of this size at every frequency, and below 100 nHz for one that is
 # larger in proportion to its period.
 LARGEST_TONE = 1e-5  # s
+USUAL_SITE_BOUND = 1e-7  # s; about how well observatories tie their clocks to the timescale
 
 
 @dataclass(frozen=True)
@@ -77,9 +79,46 @@ class Treatment:
 
     def patterns(self, seen: Sightlines | np.ndarray) -> np.ndarray:
         """Each sightline's response to each treated series. Directions may stand for sightlines."""
-        sightlines = seen if isinstance(seen, Sightlines) else Sightlines(seen)
+        sightlines = seen if isinstance(seen, Sightlines) else Sightlines.of(seen)
         weights = (source.weights(sightlines) for source in self.sources)
         return np.hstack([np.zeros((len(sightlines), 0)), *weights])
+
+    def delays(self, series: np.ndarray, direction: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        """Of one pulsar's TOAs, from their sites and from each series' value at each."""
+        seen = Sightlines.of(direction[None], [list(sites)])
+        return np.sum(series * self.patterns(seen), axis=1)
+
+    @property
+    def by_site(self) -> bool:
+        return any(source.by_site for source in self.sources)
+
+    def at_one_site(self) -> "Treatment":
+        """What it comes to if all TOAs are from one site. Sources that merge add in power."""
+        sizes: dict[ErrorSource, float] = {}
+        for source, size in self.by_source.items():
+            sizes[source.at_one_site] = math.hypot(sizes.get(source.at_one_site, 0), size)
+        return Treatment.of(sizes, self.gamma)
+
+    def independent(self) -> "Treatment":
+        """The same errors with no series to spare: the first site's clock is the common one."""
+        offsets: dict[ErrorSource, float] = {
+            SiteClocks(source.sites[1:]): size
+            for source, size in self.by_source.items()
+            if isinstance(source, SiteClocks)
+        }
+        return Treatment.of({**self.at_one_site().by_source, **offsets}, self.gamma)
+
+    def sky_patterns(self, sightlines: Sightlines) -> np.ndarray:
+        """The patterns over the pulsars that errors can make, and that cancelling so takes away.
+
+        An error on which a pulsar's sites disagree is told from any signal at no cost.
+        """
+        patterns = self.patterns(sightlines)
+        if not self.by_site:
+            return patterns
+        means = np.array([own.mean(axis=0) for own in sightlines.by_pulsar(patterns)])
+        disagreeing = column_space((patterns - means[sightlines.pulsars]).round(12).T)
+        return column_space(without(disagreeing, means.T).T)
 
 
 CANCEL_BOTH = Treatment.exact(REFERENCES)

@@ -1,4 +1,4 @@
-"""Three bases of the kernel, each with a row per pulsar and a column per combination."""
+"""Three bases of the kernel, each with a row per sightline and a column per combination."""
 
 import itertools
 from collections.abc import Iterator
@@ -6,11 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.core.linalg import without
+from ptacancel.core.linalg import column_space, without
+from ptacancel.core.sources import Sightlines
 from ptacancel.core.treatment import CANCEL_BOTH, Treatment
-from ptacancel.kernel.generators import generator, null_space, standard_form
+from ptacancel.kernel.generators import generator, is_degenerate, null_space, standard_form
 
 _PARTNERS = 11  # candidates that each pulsar's four partners are chosen from
+_ROUNDING = 1e-10
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,9 @@ class Quality:
     def equal(cls, count: int) -> "Quality":
         return cls(np.zeros(count), np.ones(count), np.ones(count))
 
+    def select(self, rows: np.ndarray) -> "Quality":
+        return Quality(self.starts[rows], self.ends[rows], self.noise[rows])
+
     def best_first(self) -> np.ndarray:
         """By span in tenths of the longest, then by noise; ties keep their order."""
         spans = self.ends - self.starts
@@ -32,13 +37,45 @@ class Quality:
 
 
 def kernel_basis(
-    kind: str, directions: np.ndarray, quality: Quality, treatment: Treatment
+    kind: str, seen: Sightlines | np.ndarray, quality: Quality, treatment: Treatment
 ) -> np.ndarray:
-    if kind == "circular":
-        return circular_basis(directions, treatment)
+    """Directions may stand for sightlines."""
+    sightlines = seen if isinstance(seen, Sightlines) else Sightlines.of(seen)
     if kind == "orthogonal":
-        return orthogonal_basis(directions, quality.noise, treatment)
-    return chosen_basis(directions, quality, treatment)
+        return orthogonal_basis(sightlines, quality.noise, treatment)
+    if treatment.by_site:
+        return _site_by_site(kind, sightlines, quality, treatment)
+    if kind == "circular":
+        return circular_basis(sightlines.directions, treatment)
+    return chosen_basis(sightlines.directions, quality, treatment)
+
+
+def _site_by_site(
+    kind: str, sightlines: Sightlines, quality: Quality, treatment: Treatment
+) -> np.ndarray:
+    """Each site's own combinations, to which its clock is common, and then those across sites."""
+    within, patterns = treatment.at_one_site(), treatment.patterns(sightlines)
+    sites, counts = np.unique(sightlines.sites, return_counts=True)
+    blocks, linking = [], []
+    for site in sites[np.argsort(-counts, kind="stable")]:
+        rows = np.flatnonzero(sightlines.sites == site)
+        own, sky = quality.select(rows), within.patterns(sightlines.directions[rows])
+        if len(rows) <= sky.shape[1] or is_degenerate(sky):
+            linking += rows[own.best_first()].tolist()
+            continue
+        weights = kernel_basis(kind, sightlines.directions[rows], own, within)
+        blocks.append(np.eye(len(sightlines))[:, rows] @ weights)
+        linking += rows[_anchors(sky, own.best_first())].tolist()
+    placed = linking[:1]
+    for newcomer in linking[1:]:
+        shares = np.linalg.lstsq(patterns[placed].T, patterns[newcomer], rcond=None)[0]
+        if np.linalg.norm(shares @ patterns[placed] - patterns[newcomer]) > _ROUNDING:
+            placed.append(newcomer)
+            continue
+        weights = np.zeros(len(sightlines))
+        weights[placed], weights[newcomer] = -shares * (np.abs(shares) > _ROUNDING), 1
+        blocks.append(standard_form(weights)[:, None])
+    return np.hstack(blocks)
 
 
 def _embedded(members: np.ndarray, directions: np.ndarray, treatment: Treatment) -> np.ndarray:
@@ -115,10 +152,10 @@ def _anchors(patterns: np.ndarray, order: np.ndarray) -> list[int]:
 
 
 def orthogonal_basis(
-    directions: np.ndarray, noise: np.ndarray, treatment: Treatment = CANCEL_BOTH
+    seen: Sightlines | np.ndarray, noise: np.ndarray, treatment: Treatment = CANCEL_BOTH
 ) -> np.ndarray:
     """Orthonormal combinations whose noises are uncorrelated, quietest first (section III)."""
-    kernel = null_space(treatment.patterns(directions))
+    kernel = null_space(column_space(treatment.patterns(seen)))
     noise = noise / noise.max()
     if len(np.unique(noise)) < len(noise):  # any rotation would do, and rounding would pick it
         noise = noise * (1 + 1e-6 * np.arange(len(noise)) / len(noise))

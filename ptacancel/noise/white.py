@@ -46,9 +46,17 @@ def indicator(labels: np.ndarray) -> sparse.csr_array:
 class Cells:
     """The grouping of a pulsar's TOAs, which does not depend on the noise values."""
 
-    def __init__(self, times: np.ndarray, jitter_masks: Sequence[np.ndarray]) -> None:
+    def __init__(
+        self,
+        times: np.ndarray,
+        jitter_masks: Sequence[np.ndarray],
+        groups: np.ndarray | None = None,
+    ) -> None:
+        """`groups` numbers the TOAs, as by their sites, so that no cell has two of them."""
         self.index = epoch_numbers(times)
         self._arrivals = np.flatnonzero(np.diff(self.index, prepend=-1))
+        if groups is not None:
+            self.index = np.unique(self.index * len(times) + groups, return_inverse=True)[1]
         self.epochs = []  # for each ECORR term, an indicator of its epochs
         for mask in jitter_masks:
             numbers = epoch_numbers(times[mask])
@@ -143,6 +151,8 @@ def _inverse_cholesky(covariance: sparse.csr_array) -> tuple[sparse.csr_array, f
     return sparse.csr_array(entries, shape=covariance.shape), log_determinant
 
 
-def white_noise_of(times: np.ndarray, noise: NoiseModel) -> WhiteNoise:
-    cells = Cells(times, [term.mask for term in noise.jitter])
+def white_noise_of(
+    times: np.ndarray, noise: NoiseModel, groups: np.ndarray | None = None
+) -> WhiteNoise:
+    cells = Cells(times, [term.mask for term in noise.jitter], groups)
     return WhiteNoise(cells, noise.variances, [term.rms for term in noise.jitter])

@@ -20,7 +20,7 @@ from ptacancel.output.wording.correlation import (
     describe_drawn,
 )
 from ptacancel.output.wording.frequency import describe_curves
-from ptacancel.output.wording.health import answers
+from ptacancel.output.wording.health import SITES_QUESTION, answers
 from ptacancel.output.wording.series import (
     describe_combinations,
     describe_planets,
@@ -45,6 +45,7 @@ def report_bytes(run: RunResult, images: Mapping[str, bytes]) -> bytes:
         threshold=THRESHOLD,
         posterior_words=posterior,
         year=YEAR,
+        sites_question=SITES_QUESTION,
         answers=answers(run),
         caveats=[describe_band(run.xcorr.band), NOISE_CAVEAT],
         drawn=describe_drawn(run.xcorr),

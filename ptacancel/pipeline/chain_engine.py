@@ -41,6 +41,7 @@ class ChainEngine:
         self._stated = np.reshape(stated, (-1, 2)).clip(*RED_LIMITS)
         terms = [(p.gram, p.data, p.flat, p.slopes) for p in self._likelihood.pulsars]
         arrays = [array for own in terms for array in own] + [p.direction for p in pulsars]
+        arrays.append(self._likelihood.patterns.matrix)
         self._identity = _digest(*arrays, self._stated), code_digest("analysis"), self._seed
 
     @contextlib.contextmanager

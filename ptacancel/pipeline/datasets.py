@@ -1,8 +1,6 @@
 """The work done for each pulsar on its TOAs: noise, clipping and the cached reduction."""
 
 import dataclasses
-import io
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,14 +16,16 @@ from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.slips import repeated_rows
 from ptacancel.noise.building import build_noise, with_dm_units
 from ptacancel.noise.dm_units import judge_dm_units
-from ptacancel.noise.model import NoiseModel, Spectrum
+from ptacancel.noise.model import NoiseModel
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
+from ptacancel.pipeline.storing import from_bytes, to_bytes
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.record import Outlier
 from ptacancel.running.cache import Cache, code_digest, key_of
 from ptacancel.timing.finding.cached import library_versions
 from ptacancel.timing.finding.entry import Entry
+from ptacancel.timing.references.corrections import Correction, corrected
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Dataset:
     overrides: dict[str, float] = field(default_factory=dict)  # from a chain
     dm_units: str = "auto"
     clip: float | None = None
+    corrections: tuple[Correction, ...] = ()
 
     def key(self, *more: object) -> str:
         """For the cache, of anything that follows from the dataset and `more`."""
@@ -59,6 +60,7 @@ class Dataset:
 
     def prepare(self, planets: bool = False) -> tuple[Pulsar, NoiseModel, Findings]:
         pulsar, findings = self.entry.load(planets), Findings()
+        pulsar = corrected(pulsar, self.corrections, findings.notes)
         if len(repeats := repeated_rows(pulsar)):
             dates = listing(dict.fromkeys(f"{t:.3f}" for t in pulsar.site_toas[repeats] / DAY), 4)
             findings.notes.warn(
@@ -120,30 +122,20 @@ class Reducer:
         return dataclasses.replace(reduced, band=self.band), findings
 
     def as_bytes(self, dataset: Dataset) -> bytes:
-        return _to_bytes(*self.compute(dataset))
+        return to_bytes(_Stored(*self.compute(dataset)))
 
     def reduce_all(self, datasets: Sequence[Dataset], workspace: Workspace) -> list[Reduction]:
         """Always by way of the cache's bytes, so that a cold run and a warm one are the same."""
         stored = workspace.cached_map(self.as_bytes, datasets, self.name, "Reducing")
-        return [_from_bytes(stored.pop(0), self.band) for _ in datasets]  # each is freed in turn
+        return [_from_bytes(stored.pop(0)) for _ in datasets]  # each is freed in turn
 
 
-def _to_bytes(pulsar: ReducedPulsar, findings: Findings) -> bytes:
-    names = (f.name for f in dataclasses.fields(pulsar) if f.name not in ("red", "band"))
-    arrays = {name: getattr(pulsar, name) for name in names}
-    if pulsar.red:
-        arrays |= {f"red_{name}": value for name, value in vars(pulsar.red).items()}
-    buffer = io.BytesIO()
-    np.savez(buffer, findings=json.dumps(dataclasses.asdict(findings)), **arrays)
-    return buffer.getvalue()
+@dataclass(frozen=True)
+class _Stored:
+    pulsar: ReducedPulsar
+    findings: Findings
 
 
-def _from_bytes(content: bytes, band: Band) -> Reduction:
-    with np.load(io.BytesIO(content), allow_pickle=False) as stored:
-        values = {name: array if array.ndim else array.item() for name, array in stored.items()}
-    findings = json.loads(values.pop("findings"))
-    red = {name[4:]: values.pop(name) for name in list(values) if name.startswith("red_")}
-    return (
-        ReducedPulsar(**values, band=band, red=Spectrum(**red) if red else None),
-        Findings(Notes(**findings["notes"]), tuple(Outlier(**toa) for toa in findings["clipped"])),
-    )
+def _from_bytes(content: bytes) -> Reduction:
+    stored = from_bytes(_Stored, content)
+    return stored.pulsar, stored.findings

@@ -8,6 +8,7 @@ import numpy as np
 from ptacancel.array.direct import Resampled, daily_averaging, resample
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
+from ptacancel.core.errors import UsageError, listing
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.prepared import PreparedArray, require_room
@@ -26,6 +27,11 @@ def series_grid(prepared: PreparedArray, settings: Settings, workspace: Workspac
 
 
 def resampled(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> list[Resampled]:
+    if prepared.treatment.by_site and (mixed := [p.name for p in prepared.pulsars if p.sites[1:]]):
+        raise UsageError(
+            "--resampler direct filters each pulsar's TOAs together, so it cannot tell apart the "
+            f"sites of {listing(mixed, 4)}. Use --resampler lsq to cancel the sites' clocks."
+        )
     require_room(len(prepared.pulsars) * grid.size**2, "Raise --grid-step.")
     task = partial(_resample, grid, prepared.assumed)
     pulsars = workspace.executor.map(task, prepared.release.datasets, "Resampling")

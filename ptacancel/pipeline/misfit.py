@@ -22,9 +22,11 @@ def pulsar_misfit(
         cause += ", or its par file lacks a term"
     cause += "; see 'ptacancel check' and 'ptacancel fit-noise'"
     too_much = health.toas.is_too_high or not health.toas.is_wrong
-    if too_much and fast:
+    if health.from_sites:
+        cause = "which goes when the observatories' clocks are cancelled; see --cancel all"
+    elif too_much and fast:
         cause = "which the fast common noise may explain"
-    elif too_much and n_pulsars <= len(CANCEL_BOTH.series) and not _is_own(health, pulsar):
+    elif too_much and n_pulsars <= len(CANCEL_BOTH.series) and not _is_own(health, pulsar.merged()):
         cause = (
             "from its own noise or from clock and ephemeris errors; telling which takes "
             f"{len(CANCEL_BOTH.series) + 1} pulsars"

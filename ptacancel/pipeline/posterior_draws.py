@@ -37,7 +37,7 @@ def statistics_over(
     workspace: Workspace,
 ) -> dict[Statistic, tuple[Estimate, ...]]:
     """Each treatment's own statistics, over draws in which the same errors were treated."""
-    series = len(prepared.treatment.series)
+    series = prepared.n_lost
     wanted = [
         s for s in STATISTICS if s.family is family and len(pulsars) >= s.fewest_pulsars(series)
     ]

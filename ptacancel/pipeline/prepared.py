@@ -1,11 +1,11 @@
 """The prepared array, which every analysis starts from and none can change."""
 
+import dataclasses
 import hashlib
 import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import astuple, dataclass
-from functools import cached_property
 from typing import Any
 
 from ptacancel.analysis.correlation.amplitude import AmplitudeFit, fit_common_amplitude
@@ -14,18 +14,20 @@ from ptacancel.analysis.fast_noise import FastNoise, fast_common_noise
 from ptacancel.analysis.health import Fit, Health, pulsar_health
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
-from ptacancel.array.projector import ReducedArray
+from ptacancel.array.projector import ReducedArray, sightlines_of
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY, MAX_MATRIX_BYTES
 from ptacancel.core.errors import PtacancelError
-from ptacancel.core.treatment import CANCEL_BOTH, Treatment
+from ptacancel.core.lazy import cached_property
+from ptacancel.core.sources import REFERENCES, SiteClocks
+from ptacancel.core.treatment import CANCEL_BOTH, USUAL_SITE_BOUND, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
 from ptacancel.pipeline.datasets import Findings, Reducer
 from ptacancel.pipeline.misfit import pulsar_misfit
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
-from ptacancel.pipeline.treatments import bounds_for, cancelled
+from ptacancel.pipeline.treatments import bounds_for, cancelled, sites_of
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import code_digest, key_of
 
@@ -40,6 +42,7 @@ class PreparedArray:
     pulsar_findings: tuple[Findings, ...]
     treatment: Treatment
     bounds: Treatment
+    site_bounds: Treatment  # those of every source, whatever is cancelled
     background_shape: Spectrum  # its amplitude means nothing
     given_log10_amplitude: float | None
     side_by_side: Callable[..., list[Any]]  # the workspace's
@@ -48,12 +51,31 @@ class PreparedArray:
     def grid(self) -> Grid:
         return self.reducer.grid
 
+    @cached_property
+    def sites(self) -> tuple[str, ...]:
+        return sites_of(self.pulsars)
+
+    @cached_property
+    def with_sites(self) -> "PreparedArray | None":
+        """With every source cancelled and bounded, the sites too; None without several sites."""
+        if len(self.sites) < 2:
+            return None
+        every = Treatment.exact((*REFERENCES, SiteClocks(self.sites)))
+        return dataclasses.replace(self, treatment=every, bounds=self.site_bounds)
+
+    @cached_property
+    def n_lost(self) -> int:
+        """How many pulsars' worth of signal cancelling takes."""
+        return self.treatment.sky_patterns(sightlines_of(self.pulsars, self.treatment)).shape[1]
+
     @property
     def can_cancel(self) -> bool:
-        return len(self.pulsars) > len(self.treatment.series)
+        return len(self.pulsars) > self.n_lost
 
     def require_sky(self, spare: int = 1) -> None:
-        check_sky(self.release.names, self.release.directions, self.treatment, spare)
+        more = max(self.n_lost - len(self.treatment.at_one_site().series), 0)
+        sky = self.release.names, self.release.directions
+        check_sky(*sky, self.treatment.at_one_site(), spare + more)
 
     def folded(self, common: Spectrum | None) -> ReducedArray:
         given = self.pulsars, self.grid, self.release.span, self.treatment, common, self.bounds
@@ -83,17 +105,21 @@ class PreparedArray:
 
         return AmplitudeFit(*self._stored("amplitude", fit))
 
-    def _stored(self, kind: str, compute: Callable[[], Any]) -> Any:
-        """A few numbers that every command needs, and that take long for a large array."""
+    def cache_name(self, kind: str, *more: object) -> str:
+        """Of something that follows from the whole array, and from `more`."""
         shape, reducer = self.background_shape, self.reducer
         key = key_of(
             [hashlib.sha256(pulsar.data.tobytes()).hexdigest() for pulsar in self.pulsars],
             [dataset.key() for dataset in self.release.datasets],
-            repr((reducer.grid, reducer.band, self.treatment, self.given_log10_amplitude)),
+            repr((reducer.grid, reducer.band, self.given_log10_amplitude, more)),
             (len(shape.frequencies), shape.gamma, code_digest("analysis")),
         )
-        content = reducer.cache.remember(f"{key}.{kind}", lambda: json.dumps(compute()).encode())
-        return json.loads(content)
+        return f"{key}.{kind}"
+
+    def _stored(self, kind: str, compute: Callable[[], Any]) -> Any:
+        """A few numbers that every command needs, and that take long for a large array."""
+        name = self.cache_name(kind, self.treatment)
+        return json.loads(self.reducer.cache.remember(name, lambda: json.dumps(compute()).encode()))
 
     @property
     def common(self) -> Spectrum:
@@ -115,15 +141,26 @@ class PreparedArray:
 
     @cached_property
     def health(self) -> tuple[Health, ...]:
-        stored = self._stored("health", lambda: [astuple(each) for each in self._health()])
-        return tuple(Health(Fit(*toas), Fit(*smooth)) for toas, smooth in stored)
+        stored = self._stored("health", lambda: [astuple(each) for each in self._blamed()])
+        return tuple(Health(Fit(*toas), Fit(*smooth), sites) for toas, smooth, sites in stored)
+
+    def _blamed(self) -> list[Health]:
+        """A misfit is not the pulsar's own if it goes when the sites' clocks are cancelled."""
+        found, every = list(self._health()), self.with_sites
+        if self.treatment.by_site or not (every and every.can_cancel):
+            return found
+        if not any(each.is_wrong for each in found):
+            return found
+        pairs = zip(found, pulsar_health(Excess.none(every.array_with_common)), strict=True)
+        return [dataclasses.replace(a, from_sites=a.is_wrong and not b.is_wrong) for a, b in pairs]
 
     def _health(self) -> tuple[Health, ...]:
         """A pulsar is blamed only for what common errors and a common process cannot explain."""
         alone = pulsar_health(Excess.none(self.array.uncancelled()))
         if len(self.pulsars) <= len(CANCEL_BOTH.series):
             return tuple(alone)
-        array = self.array.treated(CANCEL_BOTH)
+        every = Treatment.exact((*REFERENCES, *self.treatment.sources))
+        array = self.array.treated(every)
         found = pulsar_health(Excess.none(array))
         if any(each.is_wrong for each in found):
             found = pulsar_health(self.excess if array is self.array else Excess.fitted(array))
@@ -132,7 +169,7 @@ class PreparedArray:
             and not self.assumed
             and self.amplitude_fit.detected
         ):
-            found = pulsar_health(Excess.fitted(self.array_with_common.treated(CANCEL_BOTH)))
+            found = pulsar_health(Excess.fitted(self.array_with_common.treated(every)))
         pairs = zip(alone, found, strict=True)
         return tuple(Health(b.toas if a.toas.is_wrong else a.toas, b.smooth) for a, b in pairs)
 
@@ -153,13 +190,17 @@ def prepare(
     """`reducer` imposes another array's grid."""
     reducer = reducer or reducer_for(release, settings, workspace)
     pulsars, findings = zip(*reducer.reduce_all(release.datasets, workspace), strict=True)
+    sites, references = sites_of(pulsars), (release.ephemeris, release.timescale)
+    site_bound = USUAL_SITE_BOUND if settings.site_bound is None else settings.site_bound
+    everything = dataclasses.replace(settings, cancel=("all",), site_bound=site_bound)
     return PreparedArray(
         release,
         reducer,
         pulsars,
         findings,
-        cancelled(settings),
-        bounds_for(settings, release.ephemeris, release.timescale),
+        cancelled(settings, sites),
+        bounds_for(settings, *references, sites),
+        bounds_for(everything, *references, sites),
         Spectrum.over(release.span, settings.gw_freqs, 0, settings.gw_gamma),
         settings.gw_log10_amp,
         workspace.side_by_side,

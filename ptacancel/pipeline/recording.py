@@ -14,6 +14,7 @@ from ptacancel.pipeline.misfit import array_misfit
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.release import Release, hashed
 from ptacancel.pipeline.settings import Settings, recorded_settings
+from ptacancel.pipeline.treatments import site_notes
 from ptacancel.results.record import ArrayFacts, Provenance, Record
 from ptacancel.timing.finding.cached import library_versions
 from ptacancel.timing.finding.entry import Entry
@@ -37,7 +38,7 @@ def record(
     used, read, array = recorded_settings(settings, groups), hashed(files), None
     if release:
         used |= {"ephem": release.ephemeris, "clock": release.timescale}
-        notes, read = release.notes + notes, {**release.noise_files, **read}
+        notes, read = release.notes + notes, {**release.files, **read}
         n_toas = sum(entry.n_toas for entry in entries)
         array = ArrayFacts(
             release.names, n_toas, release.span, release.ephemeris, release.timescale
@@ -68,6 +69,7 @@ def array_record(
 ) -> Record:
     """For a job on a prepared array. `grid` and `findings` replace the array's own."""
     shared = array_misfit(prepared.fast_noise, prepared.reducer.band)
+    shared += site_notes(settings, {pulsar.name: pulsar.sites for pulsar in prepared.pulsars})
     if settings.resampler == "direct" and {"band", "xcorr"} & set(groups):
         shared.adapt(
             "--resampler direct serves combine and reconstruct; the rest use least squares"

@@ -24,6 +24,7 @@ from ptacancel.timing.finding.roster import (
     common_reference,
     distinct_pulsars,
 )
+from ptacancel.timing.references.corrections import correction_files, read_correction
 from ptacancel.timing.references.files import ephemeris_name, require_timescale
 
 
@@ -36,7 +37,7 @@ class Release:
     start: float
     end: float
     notes: Notes  # on the array as a whole
-    noise_files: Mapping[Path, str]  # with the hash of each
+    files: Mapping[Path, str]  # of noise and corrections, with the hash of each
 
     @property
     def entries(self) -> list[Entry]:
@@ -111,11 +112,14 @@ def with_noise(
             notes.warn(f"--noise has no keys for {entry.name}, which keeps its own noise")
     start, end = min(entry.start for entry in entries), max(entry.end for entry in entries)
     span, units = max(end - start, DAY), settings.dm_units
+    clock_files = correction_files(settings.site_corrections)
+    corrections = tuple(map(read_correction, clock_files))
     datasets = tuple(
-        Dataset(entry, span, values.get(entry.name), dm_units=units, clip=settings.clip)
+        Dataset(entry, span, values.get(entry.name), {}, units, settings.clip, corrections)
         for entry in entries
     )
-    return Release(datasets, tuple(all_names), *references, start, end, notes, hashed(files))
+    hashes = hashed([*files, *clock_files])
+    return Release(datasets, tuple(all_names), *references, start, end, notes, hashes)
 
 
 def hashed(paths: Iterable[Path | None]) -> dict[Path, str]:

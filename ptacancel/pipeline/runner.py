@@ -21,7 +21,7 @@ _ON_THE_ARRAY = {
     "search",
     "posterior",
 }
-_ON_THE_RELEASE = {"ingest", "fit_noise"}
+_ON_THE_RELEASE = {"ingest", "inject", "fit_noise"}
 
 
 class Runner:

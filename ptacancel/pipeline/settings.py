@@ -7,11 +7,14 @@ from typing import Any, Literal
 from ptacancel.core.constants import CONFIG_SUFFIXES, EPHEMERIS_NAME
 from ptacancel.core.errors import UsageError, listing
 from ptacancel.core.schema import convert_fields, option
+from ptacancel.core.sources import KINDS, REFERENCES
 from ptacancel.core.statistics import STATISTICS
 from ptacancel.pipeline.forecast_plan import Forecast
-from ptacancel.simulation.plan import Simulation
+from ptacancel.simulation.plan import Simulation, SingleSource, SiteEvent, SiteWander
 
 DEFAULT_GRID_STEP = 60.0
+_SOURCE_NAMES = tuple(kind.name for kind in KINDS)
+_SOURCE_GROUPS = {"both": tuple(s.name for s in REFERENCES), "all": _SOURCE_NAMES, "none": ()}
 _STATISTIC_NAMES = tuple(statistic.name.replace("_", "-") for statistic in STATISTICS)
 
 
@@ -51,6 +54,9 @@ class Settings:
     extrapolate_clock: tuple[str, ...] = _option(
         "data", (), "Accept TOAs beyond the ends of this clock file alone, such as eff2gps.clk."
     )
+    site_corrections: tuple[Path, ...] = _option(
+        "data", (), "The sites folder that reconstruct wrote, or files from it, to apply."
+    )
     writer: Literal["auto", "tempo", "tempo2", "pint"] = _option(
         "data", "auto", "The program whose reading of the par and tim files to follow."
     )
@@ -74,8 +80,11 @@ class Settings:
     resampler: Literal["lsq", "direct"] = _option(
         "data", "lsq", "Least squares, or the paper's filtering for evenly sampled data."
     )
-    cancel: Literal["both", "clock", "ephemeris", "none"] = _option(
-        "data", "both", "What to cancel."
+    cancel: tuple[str, ...] = _option(
+        "data",
+        ("both",),
+        "What to cancel, as a list; both is the clock and the ephemeris.",
+        choices=(*_SOURCE_NAMES, *_SOURCE_GROUPS),
     )
     gw_log10_amp: float | None = _option("data", None, "Assumed background amplitude.", -30, -10)
     gw_gamma: float = _option("data", 13 / 3, "The background's spectral index.", 0, 10)
@@ -93,6 +102,14 @@ class Settings:
         "bounds",
         None,
         "The same along each axis of the ephemeris error (default: by the ephemeris).",
+        0,
+        1e6,
+        seconds=True,
+    )
+    site_bound: float | None = _option(
+        "bounds",
+        None,
+        "The same for each observatory's own clock (default: none).",
         0,
         1e6,
         seconds=True,
@@ -160,6 +177,21 @@ class Settings:
     chains: int = _option("posterior", 4, "Chains to run.", 2, 64)
     max_steps: int = _option("posterior", 5000, "Steps of each chain before giving up.", 10, 1e7)
 
+    add_background: float | None = _option(
+        "inject", None, "A background's strain at 1/yr, or its log10; see --gw-gamma.", -30, 1e-9
+    )
+    add_source: tuple[SingleSource, ...] = _option("inject", (), "A single source; degrees.")
+    add_clock: float = _option("inject", 0.0, "A clock error's rms.", 0, 1e-3, seconds=True)
+    add_ephemeris: float = _option(
+        "inject", 0.0, "The rms of an ephemeris error's length.", 0, 1e-3, seconds=True
+    )
+    add_site: tuple[SiteWander, ...] = _option(
+        "inject", (), "A smooth error of one site's clock, or with 'all' one for each."
+    )
+    add_step: tuple[SiteEvent, ...] = _option("inject", (), "A step in a site's TOAs.")
+    add_day: tuple[SiteEvent, ...] = _option("inject", (), "A bad day.")
+    error_gamma: float = _option("inject", 2.0, "The spectral index of smooth errors.", 0, 10)
+    error_period: float = _option("inject", 1.0, "Their shortest period, in years.", 0.01, 100)
     older_than: float | None = _option(
         "cache", None, "Remove what is unused for this many days.", 0
     )
@@ -189,6 +221,14 @@ class Settings:
         if len(self.gw_prior) != 2 or self.gw_prior[1] - self.gw_prior[0] < 0.01:
             given = ",".join(f"{limit:g}" for limit in self.gw_prior)
             raise UsageError(f"gw_prior is {given}; write LOW,HIGH, as in --gw-prior -18,-14.")
+        if "none" in self.cancel and self.cancelled:
+            raise UsageError(f"cancel is {','.join(self.cancel)}; give none alone, or drop it.")
+
+    @property
+    def cancelled(self) -> tuple[str, ...]:
+        """The names of the sources that --cancel stands for."""
+        named = {name for word in self.cancel for name in _SOURCE_GROUPS.get(word, (word,))}
+        return tuple(name for name in _SOURCE_NAMES if name in named)
 
 
 def resolve_settings(config: Path | None, given: dict[str, Any]) -> Settings:
@@ -229,7 +269,13 @@ def only(choices: tuple[str, ...], flag: str) -> str | None:
 def recorded_settings(settings: Settings, groups: tuple[str, ...]) -> dict[str, Any]:
     """What shapes a result. Paths keep only their names, so moving the data changes no table."""
     wanted = [f.name for f in fields(settings) if f.metadata["group"] in groups or f.name == "seed"]
-    return {name: portable(getattr(settings, name)) for name in wanted if name != "clock_dir"}
+    values = {name: portable(getattr(settings, name)) for name in wanted if name != "clock_dir"}
+    if "cancel" in values:
+        groups_named = (
+            word for word, names in _SOURCE_GROUPS.items() if names == settings.cancelled
+        )
+        values["cancel"] = next(groups_named, ",".join(settings.cancelled))
+    return values
 
 
 def portable(value: Any) -> Any:

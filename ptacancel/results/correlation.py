@@ -14,6 +14,7 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
+from ptacancel.core.sources import SiteClocks
 from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD, Family, Statistic
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
@@ -40,6 +41,28 @@ class Multipoles:
 
 
 @dataclass(frozen=True)
+class WithSites:
+    """The statistics with each observatory's clock treated, as well as the references."""
+
+    sizes: Treatment  # of the bounded statistic
+    background: Spectrum | None
+    measured: Mapping[Statistic, Measured]
+    prices: Mapping[Statistic, float]
+    unavailable: Mapping[Statistic, str]
+    bounds: TestedBounds | None  # None without the bounded statistic
+    curve: tuple[Estimate, ...]  # for the sites' errors alone, at each of CURVE_BOUNDS
+
+    @property
+    def exact(self) -> Statistic | None:
+        """The most trusted of those that cancel."""
+        return max((s for s in self.measured if s.is_exact), key=lambda s: s.trust, default=None)
+
+    def is_detected(self, statistic: Statistic) -> bool:
+        valid = statistic != BOUNDED or (self.bounds is not None and not self.bounds.exceeded)
+        return valid and self.measured[statistic].robust.detected
+
+
+@dataclass(frozen=True)
 class XcorrResult(Found):
     treatment: Treatment
     band: Band
@@ -57,6 +80,14 @@ class XcorrResult(Found):
     noise_draws: NoiseDraws | None
     bounds: TestedBounds | None  # None without the bounded statistic
     curves: Mapping[str, tuple[Estimate, ...]]  # by error, or "both"; at each of CURVE_BOUNDS
+    sites: tuple[str, ...]
+    with_sites: WithSites | None  # None without several sites
+
+    @property
+    def every_curve(self) -> dict[str, tuple[Estimate, ...]]:
+        """Those of the references, and that of the sites."""
+        curve = self.with_sites.curve if self.with_sites else ()
+        return {**self.curves, **({SiteClocks.name: curve} if curve else {})}
 
     @property
     def bounds_hold(self) -> bool:
@@ -66,7 +97,8 @@ class XcorrResult(Found):
     def deciding(self) -> Statistic:
         """The one that the verdict rests on: exact cancelling if that suffices, or is needed."""
         exact = self.headline.is_exact and self.measured[self.headline].robust.detected
-        return BOUNDED if self.bounds_hold and self.curves and not exact else self.headline
+        treats = self.bounds is not None and self.bounds.tests
+        return BOUNDED if self.bounds_hold and treats and not exact else self.headline
 
     def is_detected(self, statistic: Statistic) -> bool:
         valid = statistic != BOUNDED or self.bounds_hold
@@ -90,12 +122,27 @@ class XcorrResult(Found):
         found[0] = self.measured.get(STANDARD, self.measured[BOUNDED]).threshold_snr
         return found
 
+    def thresholds_along(self, kind: str) -> np.ndarray:
+        """Allowing for the sites moves it far, so it then follows the price between those known."""
+        if not (self.with_sites and (kind == SiteClocks.name or self.bounds_by_site)):
+            return self.thresholds
+        known = [(1.0, self.thresholds[0])]
+        for each in (self, self.with_sites):
+            prices = ((s, each.prices.get(s)) for s in (BOUNDED, KERNEL_OPTIMAL))
+            known += [(price, each.measured[s].threshold_snr) for s, price in prices if price]
+        sigmas = np.array([each.sigma for each in self.every_curve[kind]])
+        return np.interp(np.nan_to_num(sigmas / sigmas[0]), *np.transpose(sorted(known)))
+
+    @property
+    def bounds_by_site(self) -> bool:
+        return self.bounds is not None and self.bounds.treatment.by_site
+
     @property
     def breaking_bounds(self) -> dict[str, float | None]:
         """Where each curve stops being significant: zero if it never is, None if it stays so."""
         found: dict[str, float | None] = {}
-        for kind, curve in self.curves.items():
-            above = np.array([each.snr for each in curve]) >= self.thresholds
+        for kind, curve in self.every_curve.items():
+            above = np.array([each.snr for each in curve]) >= self.thresholds_along(kind)
             ends = np.flatnonzero(~above & (np.cumsum(above) > 0)) if above.any() else [0]
             found[kind] = float(min(CURVE_BOUNDS[ends[0]], LARGEST_ERROR)) if len(ends) else None
         return found

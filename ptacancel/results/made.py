@@ -8,6 +8,8 @@ import numpy as np
 
 from ptacancel.results.record import Found
 from ptacancel.running.cache import CacheFile
+from ptacancel.simulation.plan import SiteEvent
+from ptacancel.simulation.site_faults import SiteEvents
 
 
 @dataclass(frozen=True)
@@ -16,6 +18,17 @@ class IngestResult(Found):
     contents: Callable[[], Iterator[bytes]]  # made as they are written, to save memory
     n_toas: int
     excluded: tuple[str, ...]  # the files of pulsars that --exclude names
+
+
+@dataclass(frozen=True)
+class InjectResult(Found):
+    files: tuple[str, ...]
+    contents: Callable[[], Iterator[bytes]]
+    mjd: np.ndarray
+    errors: Mapping[str, np.ndarray]  # each shared series at those dates
+    sizes: Mapping[str, Mapping[str, float]]  # by pulsar, the rms of each part after a fit
+    events: SiteEvents
+    toas_reached: Mapping[SiteEvent, int]
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptacancel.analysis.audit.audit import Audit
 from ptacancel.analysis.combinations import Combination
 from ptacancel.analysis.reconstruction import Reconstruction
 from ptacancel.analysis.significance import ChiSquared, Claim
 from ptacancel.array.grid import Grid
-from ptacancel.core.sources import ErrorSource
+from ptacancel.core.sources import ErrorSource, Sightlines
 from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.results.record import Found
@@ -20,12 +21,17 @@ class KernelResult(Found):
     basis: str
     names: tuple[str, ...]
     directions: np.ndarray
-    weights: np.ndarray  # (pulsars, combinations)
+    sightlines: Sightlines
+    weights: np.ndarray  # (sightlines, combinations)
     rank: int
     condition_number: float
     sky_condition_number: float
     hd_responses: np.ndarray  # each combination's background power, over one pulsar's
     disjoint_pairs: np.ndarray  # (pairs, 2), counted from 0
+
+    @property
+    def by_site(self) -> bool:
+        return bool((self.sightlines.sites != "").any())
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,8 @@ class ReconstructResult(Found):
     background: Spectrum | None  # the one in the error bars
     background_was_given: bool
     background_was_sought: bool
+    audit: Audit
+    reference_site: str | None  # whose clock is the common one, if the sites were cancelled
     cleaned: tuple[CleanedPulsar, ...]
 
     @property

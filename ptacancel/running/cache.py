@@ -16,9 +16,8 @@ from ptacancel.core.text import opened
 from ptacancel.running.lock import courtesy_lock
 
 _CHECKSUM_BYTES = 32
-_ENTRY = re.compile(
-    r"[0-9a-f]{64}\.(pulsar|manifest|reduced|examined|health|amplitude|daily|chains|lock|pulse)"
-)
+_KINDS = "pulsar manifest reduced examined health amplitude daily audit chains lock pulse"
+_ENTRY = re.compile(rf"[0-9a-f]{{64}}\.({'|'.join(_KINDS.split())})")
 
 
 def default_cache_folder() -> Path:

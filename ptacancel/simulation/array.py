@@ -1,5 +1,6 @@
 """Draw an array: dates, noise and signals, with the truth of each."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,16 +9,19 @@ from ptacancel.analysis.series import unmeasurable_terms
 from ptacancel.core.constants import ASTRONOMICAL_UNIT, DAY, YEAR
 from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.pulsar import Pulsar
+from ptacancel.core.sites import site_name
 from ptacancel.core.sky import random_directions, sky_angles, unit_vectors
-from ptacancel.core.sources import CLOCK, EPHEMERIS
+from ptacancel.core.sources import EPHEMERIS, REFERENCES, SiteClocks
 from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum, chromatic_weights
 from ptacancel.simulation import signals
 from ptacancel.simulation.plan import Simulation
+from ptacancel.simulation.site_faults import SiteEvents, rms_of_sites
 from ptacancel.timing.formats.positions import read_positions
 from ptacancel.timing.references.published import OUTER_PLANETS, mass_error_signature
 
 DM = 15.0
+GEOCENTRE = "geocenter"
 _MOST_TOAS = 30_000_000
 _EQUINOX = 51623.3 * DAY
 
@@ -42,14 +46,17 @@ class SimulatedArray:
         else:
             self.names, self.directions = _random_sky(plan.n_pulsars, sky)
         self.dates = plan.start_mjd * DAY + np.arange(0, self.span, plan.cadence_days * DAY)
-        sizes = {CLOCK: plan.clock_rms, EPHEMERIS: plan.ephemeris_rms / np.sqrt(3)}
-        self.errors = Treatment(tuple(sizes), tuple(sizes.values()))
-        rms = np.array(self.errors.bounds)
+        self.sites = tuple(map(site_name, plan.sites))
+        self.errors = Treatment.exact([*REFERENCES, *[SiteClocks(self.sites)] * bool(self.sites)])
+        self.events = SiteEvents.of(plan.site_steps, plan.site_days, self.sites)
+        rms = np.array([plan.clock_rms, *[plan.ephemeris_rms / np.sqrt(3)] * 3])
         self._white_common = rms * common.normal(size=(len(self.dates), len(rms)))
         period = plan.shortest_period_years * YEAR
         self._smooth_common = signals.smooth_noise(
             self.dates, period, plan.common_gamma, rms, common
         )
+        rms, wander = rms_of_sites(plan.site_errors, self.sites), np.random.default_rng([seed, 5])
+        self._wander = signals.smooth_noise(self.dates, period, plan.common_gamma, rms, wander)
         spectrum = self._spectrum(plan.background_amplitude, plan.background_gamma)
         self._background = signals.background(spectrum, self.directions, waves)
         self._source = signals.single_source(
@@ -75,16 +82,17 @@ class SimulatedArray:
             series[:, self.errors.places(EPHEMERIS)] += error * mass_error_signature(
                 planet, times / DAY
             )
-        return series
+        return np.hstack([series, self._wander(times)])
 
     def draw(self, index: int) -> Drawn:
         plan, direction = self.plan, self.directions[index]
         rng = np.random.default_rng([self.seed, 3, index])
         dates = self._observing_dates(index, rng)
+        sites = self._sites_of(index, len(dates))
         red = self._spectrum(plan.red_amplitude, plan.red_gamma).factor(dates)
         dm = self._spectrum(plan.dm_amplitude, plan.dm_gamma).factor(dates)
         parts = {
-            "common": self.common(dates) @ self.errors.patterns(direction[None])[0],
+            "common": self.errors.delays(self.common(dates), direction, sites),
             "background": self._background(dates)[:, index],
             "source": self._source(dates)[:, index],
             "red": red @ rng.normal(size=red.shape[1]),
@@ -98,7 +106,10 @@ class SimulatedArray:
         white += plan.ecorr * rng.normal(size=shape[:2])[date, band]
         residuals = np.sum(list(parts.values()), axis=0)[date] + plan.white_noise * white
         residuals += (dm @ rng.normal(size=dm.shape[1]))[date] * chromatic_weights(radio, 2)
-        labels = np.array([f"rx{megahertz:.0f}" for megahertz in plan.radio_frequencies])
+        labels = np.array([f"rx{megahertz:.0f}" for megahertz in plan.radio_frequencies])[band]
+        if self.sites:
+            labels = np.char.add(np.char.add(sites[date], "_"), labels)
+        noise = self._noise(list(dict.fromkeys(labels)))
         toas = (dates + _roemer_delay(dates, direction))[date]
         pulsar = Pulsar(
             name=self.names[index],
@@ -109,13 +120,26 @@ class SimulatedArray:
             radio_frequencies=radio,
             design=_design(toas, radio, direction),
             directions=np.broadcast_to(direction, (len(toas), 3)),
-            backends=labels[band],
-            telescopes=np.full(len(toas), "geocenter"),
-            flags={"f": labels[band]},
-            noise={f"{self.names[index]}_{k}": v for k, v in self._noise(labels).items()},
+            backends=labels,
+            telescopes=sites[date],
+            flags={"f": labels},
+            noise={f"{self.names[index]}_{key}": value for key, value in noise.items()},
             model={"ephemeris": "DE440", "timescale": "TT(TAI)", "dm": DM},
         )
+        if self.events.every:
+            delays = self.events.delays(pulsar)
+            pulsar = dataclasses.replace(pulsar, residuals=residuals + delays)
+            parts["events"] = np.bincount(date, delays) / np.bincount(date)
         return Drawn(pulsar, dates, parts)
+
+    def _sites_of(self, index: int, dates: int) -> np.ndarray:
+        """Each site has a belt of declination, and shares its pulsars with the next ones."""
+        if not self.sites:
+            return np.full(dates, GEOCENTRE)
+        rank = np.count_nonzero(self.directions[:, 2] > self.directions[index, 2])
+        first = rank * len(self.sites) // len(self.names)
+        turns = np.arange(dates) % self.plan.sites_per_pulsar
+        return np.array(self.sites)[(first + turns) % len(self.sites)]
 
     def _observing_dates(self, index: int, rng: np.random.Generator) -> np.ndarray:
         plan = self.plan
@@ -131,7 +155,7 @@ class SimulatedArray:
             )
         return (self.dates + strays)[observed]
 
-    def _noise(self, backends: np.ndarray) -> dict[str, float]:
+    def _noise(self, backends: list[str]) -> dict[str, float]:
         plan, values = self.plan, {}
         for backend in backends:
             values[f"{backend}_efac"] = plan.efac
@@ -152,6 +176,12 @@ def _check(plan: Simulation) -> None:
     faults = {
         "late_start_years must be under years": plan.late_start_years >= plan.years - 0.5,
         "ecorr needs subbands of 2 or more": plan.ecorr > 0 and plan.subbands < 2,
+        "sites names one site twice": len(set(map(site_name, plan.sites))) < len(plan.sites),
+        "sites_per_pulsar is more than there are sites": (
+            plan.sites_per_pulsar > max(len(plan.sites), 1)
+        ),
+        "site_errors, site_steps and site_days need sites": not plan.sites
+        and bool(plan.site_errors or plan.site_steps or plan.site_days),
         "planet_mass_errors takes at most four values": len(plan.planet_mass_errors) > 4,
         "toa_error and radio_frequencies need a value": not (
             plan.toa_error and plan.radio_frequencies

@@ -11,7 +11,7 @@ from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import sky_angles
 from ptacancel.noise.building import TEMPONEST_DM_FACTOR
 from ptacancel.noise.terms import own_keys, term_identity
-from ptacancel.simulation.array import DM
+from ptacancel.simulation.array import DM, GEOCENTRE
 from ptacancel.timing.bridge.engine import time_pulsar
 from ptacancel.timing.references.files import TAI, ReferenceFiles
 
@@ -20,7 +20,7 @@ _PASSES = 2
 
 
 def par_and_tim(pulsar: Pulsar, rng: np.random.Generator) -> tuple[str, str]:
-    """Observed from the geocentre against TT(TAI), which needs no clock file."""
+    """Timed against TT(TAI), at sites that keep UTC, which needs no clock file."""
     par = _par_text(pulsar, rng)
     dates = np.longdouble(1) * pulsar.site_toas / DAY
     files = ReferenceFiles(offline=True)
@@ -37,11 +37,12 @@ def par_and_tim(pulsar: Pulsar, rng: np.random.Generator) -> tuple[str, str]:
 
 
 def _tim_text(pulsar: Pulsar, dates: np.ndarray) -> str:
-    rows = zip(pulsar.radio_frequencies, dates, pulsar.errors * 1e6, pulsar.backends, strict=True)
+    codes = np.where(pulsar.telescopes == GEOCENTRE, "coe", pulsar.telescopes)
+    columns = pulsar.radio_frequencies, dates, pulsar.errors * 1e6, codes, pulsar.backends
     lines = [
         f" t{row} {megahertz:.3f} {np.format_float_positional(date, 15, unique=False)} "
-        f"{error:.5g} coe -f {backend}"
-        for row, (megahertz, date, error, backend) in enumerate(rows)
+        f"{error:.5g} {code} -f {backend}"
+        for row, (megahertz, date, error, code, backend) in enumerate(zip(*columns, strict=True))
     ]
     return "\n".join(["FORMAT 1", *lines, ""])
 
@@ -61,7 +62,8 @@ def _par_text(pulsar: Pulsar, rng: np.random.Generator) -> str:
         f"DM {DM} {int(np.ptp(pulsar.radio_frequencies) > 0)}",
         *(f"{key} {epoch}" for key in ("PEPOCH", "POSEPOCH", "DMEPOCH")),
         "EPHEM DE440",
-        f"CLK {TAI}",
+        # Only tempo2's UNCORR, and so its EPHVER, spares a real site its clock file.
+        *([f"CLK {TAI}"] if (pulsar.telescopes == GEOCENTRE).all() else ["CLK UNCORR", "EPHVER 5"]),
         "UNITS TDB",
         # Stated, because tempo2 and PINT have different defaults.
         "NE_SW 0",

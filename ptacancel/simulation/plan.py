@@ -2,9 +2,34 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
+from typing import ClassVar, Literal
 
-from ptacancel.core.schema import option
+from ptacancel.core.schema import REQUIRED, option
+
+
+@dataclass(frozen=True)
+class SiteWander:
+    form: ClassVar[str] = "SITE:RMS"
+    site: str = option(REQUIRED, "in any spelling, or all")
+    rms: float = option(REQUIRED, "of its smooth error", 0, 1e-3, seconds=True)
+
+
+@dataclass(frozen=True)
+class SiteEvent:
+    form: ClassVar[str] = "SITE:MJD:SIZE[:EQUIPMENT]"
+    site: str = option(REQUIRED, "in any spelling")
+    mjd: float = option(REQUIRED, "of the step, or within the bad day", 30000, 100000)
+    size: float = option(REQUIRED, "the delay that it adds", -1e-3, 1e-3, seconds=True)
+    equipment: str | None = option(None, "the only receiver, backend or system that has it")
+
+
+@dataclass(frozen=True)
+class SingleSource:
+    form: ClassVar[str] = "STRAIN:HZ:RA:DEC"
+    strain: float = option(REQUIRED, "of each polarisation", 0, 1e-9)
+    frequency: float = option(REQUIRED, "Hz", 1e-11, 1e-5)
+    ra: float = option(REQUIRED, "degrees", -360, 360)
+    dec: float = option(REQUIRED, "degrees", -90, 90)
 
 
 @dataclass(frozen=True)
@@ -38,6 +63,11 @@ class Simulation:
     planet_mass_errors: tuple[float, ...] = option(
         (), "of Jupiter, Saturn, Uranus and Neptune, in solar masses", -1e-6, 1e-6
     )
+    sites: tuple[str, ...] = option((), "from north to south (default: the geocentre)")
+    sites_per_pulsar: int = option(1, "which share its dates between them", 1, 100)
+    site_errors: tuple[SiteWander, ...] = option((), "smooth errors of the sites' clocks")
+    site_steps: tuple[SiteEvent, ...] = option((), "steps in them")
+    site_days: tuple[SiteEvent, ...] = option((), "bad days")
     background_amplitude: float = option(2e-14, "characteristic strain at 1/yr", 0, 1e-9)
     background_gamma: float = option(13 / 3, "its spectral index", 0, 10)
     source_strain: float = option(2e-15, "of each polarisation of a single source", 0, 1e-9)

@@ -68,11 +68,14 @@ def measure(
     excess: Excess,
     background: Spectrum,
     pairs: PairCorrelations,
-    bins: int,
+    bins: int | None,
     statistics: Sequence[Statistic],
 ) -> Measurement:
-    """`statistics` are all of one family, and `excess` is of the array as they treat it."""
-    of_pulsars = statistics[0].family is not Family.PAIRS
+    """`statistics` are all of one family, and `excess` is of the array as they treat it.
+
+    Without `bins`, nothing is given by angle or by frequency.
+    """
+    of_pulsars = bins and statistics[0].family is not Family.PAIRS
     weighting = Correlator(excess.array, background).weighting(statistics[0].family)
     coefficients = weighting.coefficients
     quadratics = {s: each for s in statistics if (each := weighting.quadratic(s)).sigma > 0}
@@ -105,7 +108,7 @@ def measure(
             claimed and each.sigma_under(signal.at(claimed)) / each.sigma,
         )
     binned = None
-    if of_pulsars:
+    if bins and of_pulsars:
         total = signal.at(background.amp2)
         binned = binned_correlations(coefficients, pairs.information, bins, total)
     forms = {s: (coefficients.channels, each.form) for s, each in quadratics.items()}

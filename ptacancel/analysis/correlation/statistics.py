@@ -95,10 +95,12 @@ class Correlator:
 
     def _paper_pairs(self) -> Weighting:
         """Eq. (39) over the circular generators, with pulsars of like span side by side."""
-        order = pulsar_quality(self.array).best_first()
-        weights = circular_basis(self.array.directions[order], self.array.treatment)[
-            np.argsort(order)
-        ]
+        array = self.array
+        order = pulsar_quality(array.uncancelled()).best_first()
+        if array.treatment.by_site:  # only pulsars of one site can cancel its clock among five
+            order = order[np.argsort([array.pulsars[i].sites[0] for i in order], kind="stable")]
+        weights = circular_basis(array.directions[order], array.treatment.at_one_site())
+        weights = weights[np.argsort(order)]
         coefficients = Coefficients.of_generators(self.array, self.columns, weights)
         pairs = disjoint_pairs(weights)
         means = coefficients.cross_blocks.sum(axis=0)[tuple(pairs.T)]

@@ -15,8 +15,8 @@ _COARSE_STEP, _FINE_POINTS, _SPLINE_POINTS = 0.3, 40, 600
 def _independent(parts: Parts, unit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """In the eigenvectors of each Gram matrix the coefficients are independent."""
     rms = np.sqrt(unit)
-    strengths, vectors = np.linalg.eigh(parts.grams * rms * rms[:, None])
-    pulls = np.square((parts.data * rms)[:, None] @ vectors)[:, 0]
+    strengths, vectors = np.linalg.eigh(np.array(parts.grams) * rms * rms[:, None])
+    pulls = np.square((np.array(parts.data) * rms)[:, None] @ vectors)[:, 0]
     seen = strengths > 1e-14 * np.abs(strengths).max(axis=1, keepdims=True)  # else rounding
     return strengths * seen, pulls * seen
 

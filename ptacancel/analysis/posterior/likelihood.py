@@ -13,6 +13,8 @@ from scipy.linalg import blas, lapack
 
 from ptacancel.analysis.posterior.model import Model
 from ptacancel.analysis.posterior.pulsar import BORDER, Integrated, PulsarTerms
+from ptacancel.array.patterns import Patterns
+from ptacancel.array.projector import sightlines_of
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.linalg import triangle
 from ptacancel.core.sky import hellings_downs
@@ -47,15 +49,21 @@ class Joint:
 
 @dataclass(frozen=True)
 class Parts:
-    """Each pulsar's `integrated`, stacked."""
+    """Each pulsar's `integrated`."""
 
     values: np.ndarray
-    grams: np.ndarray
-    data: np.ndarray
+    grams: list[np.ndarray]
+    data: list[np.ndarray]
 
     @classmethod
     def stacked(cls, each: Sequence[Integrated]) -> "Parts":
-        return cls(*map(np.array, zip(*each, strict=True)))
+        values, grams, data = zip(*each, strict=True)
+        return cls(np.array(values), list(grams), list(data))
+
+    def with_one(self, index: int, changed: Integrated) -> "Parts":
+        other = Parts(self.values.copy(), list(self.grams), list(self.data))
+        other.values[index], other.grams[index], other.data[index] = changed
+        return other
 
 
 class Likelihood:
@@ -71,9 +79,14 @@ class Likelihood:
         bounded = band.error_factor(LARGEST_ERROR, treatment.gamma) / LARGEST_ERROR
         turn, self._rms_per_bound, _ = np.linalg.svd(np.linalg.solve(exact, bounded))
         basis = (exact @ turn)[:, : len(turn) * bool(treatment.errors)]
-        self.pulsars = [PulsarTerms.of(pulsar, frequencies, basis) for pulsar in pulsars]
+        self.pulsars = []
+        for pulsar in pulsars:
+            response = pulsar.band_response(treatment)
+            errors = (response.reshape(-1, band.size) @ basis).reshape(len(response), -1)
+            self.pulsars.append(PulsarTerms.of(pulsar, frequencies, errors))
         self.varied = [index for index, pulsar in enumerate(pulsars) if pulsar.red]
-        self.patterns = treatment.patterns(directions)
+        self.patterns = Patterns(treatment, sightlines_of(pulsars, treatment))
+        self.n_series = len(treatment.series)
         self.n_common, self.n_basis = 2 * len(frequencies), basis.shape[1]
         correlation = hellings_downs(directions) - (1 - _CORRELATED) * np.eye(len(pulsars))
         self._inverse = np.linalg.inv(correlation)
@@ -115,35 +128,34 @@ class Likelihood:
         if not self.n_basis:
             return self.pulsars
         parts, found = self.parts(red, model.variances(shared), self.data, "errors"), []
-        for index, (pulsar, pattern) in enumerate(zip(self.pulsars, self.patterns, strict=True)):
-            others = np.arange(len(self.pulsars)) != index
-            rest = Parts(
-                parts.values, parts.grams * others[:, None, None], parts.data * others[:, None]
-            )
+        for index, pulsar in enumerate(self.pulsars):
+            rest = parts.with_one(index, (0, 0 * parts.grams[index], 0 * parts.data[index]))
             lower = self.joined(rest, model.bounds(shared)).lower
-            delays = np.kron(pattern[:, None], np.eye(self.n_basis))
+            delays = np.kron(self.patterns.of_pulsars[index].T, np.eye(self.n_basis))
             spread = blas.dtrsm(1.0, lower[:-1, :-1], delays, lower=1)
             found.append(pulsar.without_errors(lower[-1, :-1] @ spread, triangle(spread).T))
         return found
 
     def joined(self, parts: Parts, bounds: Sequence[float]) -> Joint:
         """With the errors integrated out."""
-        matrix = np.empty((self.patterns.shape[1] * self.n_basis + 1,) * 2)
+        matrix = np.empty((self.n_series * self.n_basis + 1,) * 2)
         value = self._fill_errors(matrix, parts.grams, parts.data, bounds)
         return Joint.of(matrix, parts.values.sum() + value)
 
     def _fill_errors(
-        self, matrix: np.ndarray, grams: np.ndarray, data: np.ndarray, bounds: Sequence[float]
+        self,
+        matrix: np.ndarray,
+        grams: Sequence[np.ndarray],
+        data: Sequence[np.ndarray],
+        bounds: Sequence[float],
     ) -> float:
         """The sum of (p p^T) kron Z over pulsars, and the prior. Returns the prior's own term."""
-        size, (first, second) = self.n_basis, np.triu_indices(len(bounds))
+        size = self.n_basis
         if not size:
             return 0.0
-        pairs = self.patterns[:, first] * self.patterns[:, second]
-        sums = (pairs.T @ grams.reshape(len(grams), -1)).reshape(-1, size, size)
-        for row, column, block in zip(first * size, second * size, sums, strict=True):
-            matrix[row : row + size, column : column + size] = block
-        matrix[:-1, -1] = (self.patterns.T @ data).ravel()
+        for (row, column), block in self.patterns.summed_grams(grams, size).items():
+            matrix[row * size : (row + 1) * size, column * size : (column + 1) * size] = block
+        matrix[:-1, -1] = (self.patterns.matrix.T @ np.concatenate(data).reshape(-1, size)).ravel()
         rms = np.concatenate(
             [np.ones(size) if b > LARGEST_ERROR else b * self._rms_per_bound for b in bounds]
         )
@@ -155,16 +167,17 @@ class Likelihood:
         count, terms = len(self.pulsars), self.n_common
         parts = self.parts(red, self.own_variances(model, shared), self.data, "both")
         rms, head = self._correlated_rms(model, shared), count * terms
-        matrix = np.zeros((head + self.patterns.shape[1] * self.n_basis + 1,) * 2)
-        own = parts.grams[:, :terms, :terms] * rms * rms[:, None]
-        for start, block in zip(range(0, head, terms), own, strict=True):
-            matrix[start : start + terms, start : start + terms] = block
+        matrix = np.zeros((head + self.n_series * self.n_basis + 1,) * 2)
+        each = zip(range(0, head, terms), parts.grams, self.patterns.of_pulsars, strict=True)
+        for start, gram, pattern in each:
+            rows, scaled = slice(start, start + terms), gram[:terms] * rms[:, None]
+            matrix[rows, rows] = scaled[:, :terms] * rms
+            crossed = pattern.T @ scaled[:, terms:].reshape(terms, len(pattern), self.n_basis)
+            matrix[rows, head:-1] = crossed.reshape(terms, -1)
         for term in range(terms):
             matrix[term:head:terms, term:head:terms] += self._inverse
-        crossed = parts.grams[:, :terms, None, terms:] * rms[:, None, None]
-        matrix[:head, head:-1] = (crossed * self.patterns[:, None, :, None]).reshape(head, -1)
-        matrix[:head, -1] = (parts.data[:, :terms] * rms).ravel()
-        errors = parts.grams[:, terms:, terms:], parts.data[:, terms:]
+        matrix[:head, -1] = np.concatenate([data[:terms] * rms for data in parts.data])
+        errors = [g[terms:, terms:] for g in parts.grams], [data[terms:] for data in parts.data]
         value = self._fill_errors(matrix[head:, head:], *errors, model.bounds(shared))
         return Joint.of(matrix, parts.values.sum() + value - terms * self._log_determinant / 2)
 
@@ -181,6 +194,6 @@ class Likelihood:
 
     def less_errors(self, data: Sequence[np.ndarray], drawn: np.ndarray) -> list[np.ndarray]:
         """Those data, less a draw from `joined`."""
-        delays = self.patterns @ drawn.reshape(-1, self.n_basis)
+        delays = self.patterns.delays(drawn.reshape(-1, self.n_basis))
         parts = zip(self.pulsars, data, delays, strict=True)
         return [y - own @ pulsar.gram[pulsar.size :] for pulsar, y, own in parts]

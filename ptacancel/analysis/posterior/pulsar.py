@@ -23,9 +23,9 @@ class PulsarTerms:
     """For rows y = F a + G u + unit noise, the products of the columns [F, G] and y.
 
     F has a sine and a cosine for each frequency of the common process, and then for each other
-    frequency of the red noise. G is the response to the basis of the common errors. The `data`
-    that methods take are [F, G]^T y, for y less whatever is held fixed. Log-likelihoods leave
-    out -y^T y / 2.
+    frequency of the red noise. G is the response to the basis of the shared errors, on each of
+    the pulsar's sightlines in turn. The `data` that methods take are [F, G]^T y, for y less what
+    is held fixed. Log-likelihoods leave out -y^T y / 2.
     """
 
     gram: np.ndarray
@@ -36,7 +36,7 @@ class PulsarTerms:
 
     @classmethod
     def of(cls, pulsar: ReducedPulsar, common: np.ndarray, errors: np.ndarray) -> "PulsarTerms":
-        """`common` holds frequencies, and `errors` the errors' basis in terms of the band's."""
+        """`common` holds frequencies, and `errors` is G."""
         red = pulsar.red.frequencies if pulsar.red else np.zeros(0)
         same = np.isclose(red[:, None], common, rtol=1e-12, atol=0)
         frequencies = np.concatenate([common, red[~same.any(axis=1)]])
@@ -44,7 +44,7 @@ class PulsarTerms:
         places = np.abs(red[:, None] - frequencies).argmin(axis=1)
         flat[places] = coefficient_rms(red, 0, 0).reshape(-1, 2) ** 2
         slopes = [np.full(flat.size, math.log(100)), -np.repeat(np.log(frequencies * YEAR), 2)]
-        columns = np.hstack([pulsar.response(frequencies), pulsar.in_band @ errors])
+        columns = np.hstack([pulsar.response(frequencies), errors])
         gram = columns.T @ columns * (1 + _ROUNDING * np.eye(columns.shape[1]))
         return cls(gram, columns.T @ pulsar.data, 2 * len(common), flat.ravel(), np.array(slopes))
 

@@ -140,23 +140,19 @@ class Chain:
         return self._red_jumps(self._red, self._model.variances(self._shared))
 
     def _move_red_integrated(self, joint: Joint, parts: Parts, data: list[np.ndarray]) -> Joint:
-        """`parts` is changed."""
         likelihood, (proposed, needed) = self._likelihood, self._red_proposals()
         common = likelihood.own_variances(self._model, self._shared)
-        bounds, stacks = self._model.bounds(self._shared), (parts.values, parts.grams, parts.data)
+        bounds = self._model.bounds(self._shared)
         for place in self._red_jumps.chosen(_INTEGRATED_JUMPS):
             if needed[place] == np.inf:
                 continue
             index = likelihood.varied[place]
-            pulsar, before = likelihood.pulsars[index], [stack[index].copy() for stack in stacks]
+            pulsar = likelihood.pulsars[index]
             variances = pulsar.variances(proposed[place], common)
-            changed = pulsar.integrated(variances, data[index], "errors")
-            parts.values[index], parts.grams[index], parts.data[index] = changed
-            other = likelihood.joined(parts, bounds)
+            changed = parts.with_one(index, pulsar.integrated(variances, data[index], "errors"))
+            other = likelihood.joined(changed, bounds)
             if other.log_likelihood > joint.log_likelihood + needed[place]:
-                self._red[place], joint = proposed[place], other
-            else:
-                parts.values[index], parts.grams[index], parts.data[index] = before
+                self._red[place], joint, parts = proposed[place], other, changed
         return joint
 
     def _move_power_law(self, data: list[np.ndarray]) -> np.ndarray:

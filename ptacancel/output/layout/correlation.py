@@ -13,7 +13,7 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
 from ptacancel.analysis.series import CONVENTION
 from ptacancel.core.constants import DAY
-from ptacancel.core.sources import REFERENCES
+from ptacancel.core.sources import REFERENCES, SiteClocks
 from ptacancel.core.statistics import BOUNDED, STATISTICS, Statistic
 from ptacancel.output.layout.posterior import treatment_summary
 from ptacancel.output.layout.shared import (
@@ -32,7 +32,7 @@ from ptacancel.output.result import Result, series_table, table, table_of_rows
 from ptacancel.output.wording import correlation as words
 from ptacancel.output.wording.bounds import how_wrong
 from ptacancel.output.wording.posterior import describe_limits
-from ptacancel.results.correlation import CompareResult, XcorrResult
+from ptacancel.results.correlation import CompareResult, WithSites, XcorrResult
 from ptacancel.results.posterior import UNCORRELATED
 
 _MEASURED = ("amplitude", "sigma_with_signal", "upper_limit_95", "p_value", "gaussian_sigma")
@@ -67,8 +67,10 @@ def xcorr(found: XcorrResult) -> Result:
         "verdict": words.verdict(found),
         "verdict_statistic": found.deciding.name,
         "robustness": {"breaking_bounds": found.breaking_bounds, "answer": how_wrong(found)}
-        if found.curves
+        if found.every_curve
         else None,
+        "sites": found.sites,
+        **({"with_sites": _with_sites(found.with_sites)} if found.with_sites else {}),
         "caveat": words.NOISE_CAVEAT,
         "cancelled_band": band_summary(found.band),
     }
@@ -83,7 +85,7 @@ def xcorr(found: XcorrResult) -> Result:
     return result
 
 
-def _statistic(found: XcorrResult, statistic: Statistic) -> dict[str, Any]:
+def _measured(found: XcorrResult | WithSites, statistic: Statistic) -> dict[str, Any]:
     if statistic not in found.measured:
         reason = {"detected": False, "unavailable": found.unavailable[statistic]}
         return dict.fromkeys((*ESTIMATE, "robust_p_value")) | reason
@@ -92,6 +94,25 @@ def _statistic(found: XcorrResult, statistic: Statistic) -> dict[str, Any]:
     summary |= attributes(measured, *_ROBUST, "threshold_snr", "expected_snr", "expected_snr_std")
     if statistic == BOUNDED and found.bounds:
         summary |= bounds_summary(found.bounds) | {"detected": found.is_detected(statistic)}
+    return summary
+
+
+def _with_sites(found: WithSites) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        each.name: _measured(found, each) | {"price": found.prices.get(each)}
+        for each in STATISTICS
+        if each in found.measured or each in found.unavailable
+    }
+    return summary | {
+        "price": {statistic.name: price for statistic, price in found.prices.items()},
+        "background_log10_amp": found.background and found.background.log10_amplitude,
+    }
+
+
+def _statistic(found: XcorrResult, statistic: Statistic) -> dict[str, Any]:
+    summary, measured = _measured(found, statistic), found.measured.get(statistic)
+    if measured is None:
+        return summary
     if found.nulls:
         summary["nulls"] = {
             kind: {
@@ -120,7 +141,7 @@ def _xcorr_tables(found: XcorrResult) -> Iterator[tuple[str, Table, Any]]:
         nulls = table({"null": kinds, **columns})
         observed = {statistic.name: each.snr for statistic, each in found.measured.items()}
         yield "xcorr_nulls", nulls, partial(correlation_plots.nulls, nulls, observed)
-    if found.curves and found.bounds:
+    if found.every_curve and found.bounds:
         curves = _robustness_table(found, found.bounds)
         yield (
             "xcorr_robustness",
@@ -150,13 +171,14 @@ def _robustness_table(found: XcorrResult, bounds: TestedBounds) -> Table:
             **attributes(each, *ESTIMATE),
             "amplitude": each.amp2**0.5 if each.amp2 > 0 else np.nan,
             "price": each.sigma / curve[0].sigma,
+            "site_bound": bound if kind == SiteClocks.name else 0.0,
         }
-        for kind, curve in found.curves.items()
+        for kind, curve in found.every_curve.items()
         for bound, each in zip(CURVE_BOUNDS.tolist(), curve, strict=True)
     ]
     return table_of_rows(
         rows,
-        dict.fromkeys(("bound", "clock_bound", "ephem_bound"), "s"),
+        dict.fromkeys(("bound", "clock_bound", "ephem_bound", "site_bound"), "s"),
         threshold_snr=found.measured[BOUNDED].threshold_snr,
         bounds={source.name: size for source, size in bounds.treatment.by_source.items()},
     )

@@ -9,11 +9,13 @@ from ptacancel.core.text import read_bytes
 from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.output.ingested import outdated_pulsars
 from ptacancel.output.layout.shared import render, result_of
-from ptacancel.output.result import Result, json_bytes, series_table, table
+from ptacancel.output.result import Result, json_bytes, series_table, table, table_of_rows
+from ptacancel.output.wording.bounds import duration
 from ptacancel.results.made import (
     FetchResult,
     IngestResult,
     InitResult,
+    InjectResult,
     NoiseFitResult,
     SimulateResult,
 )
@@ -29,6 +31,34 @@ def ingest(found: IngestResult) -> Result:
         other_files=lambda: zip(found.files, found.contents(), strict=True),
         outdated=partial(outdated_pulsars, found),
         lines=[f"Ingested {len(found.files)} pulsars, {found.n_toas} TOAs."],
+    )
+
+
+@render.register
+def inject(found: InjectResult) -> Result:
+    kinds = {"step": found.events.steps, "day": found.events.days}
+    events = [
+        {"kind": kind, **vars(event), "n_toas": found.toas_reached[event]}
+        for kind, own in kinds.items()
+        for event in own
+    ]
+    rows = [{"pulsar": name, **own} for name, own in found.sizes.items()]
+    parts = list(rows[0])[1:]
+    medians = (duration(float(np.median([row[part] for row in rows]))) for part in parts)
+    sizes = ", ".join(f"{part} {size}" for part, size in zip(parts, medians, strict=True))
+    return result_of(
+        found,
+        "injection",
+        {"files": found.files, "events": events},
+        tables={
+            "injection": series_table({"mjd": found.mjd, **found.errors}),
+            "injection_pulsars": table_of_rows(rows, dict.fromkeys(parts, "s")),
+        },
+        other_files=lambda: zip(found.files, found.contents(), strict=True),
+        lines=[
+            f"Injected into {len(found.files)} pulsars. The timing model leaves a median rms of: "
+            f"{sizes}."
+        ],
     )
 
 

@@ -21,17 +21,20 @@ from ptacancel.output.layout.shared import (
     result_of,
     robust_summary,
 )
+from ptacancel.output.layout.sites import add_site_files, sites_summary
 from ptacancel.output.plots import frequency as frequency_plots
 from ptacancel.output.plots import series as series_plots
 from ptacancel.output.plots import sky as sky_plots
 from ptacancel.output.result import Result, series_table, table
 from ptacancel.output.wording import series as words
+from ptacancel.output.wording.sites import describe_sites
 from ptacancel.results.series import CleanedPulsar, CombineResult, KernelResult, ReconstructResult
 
 
 @render.register
 def kernel(found: KernelResult) -> Result:
     names, weights = np.array(found.names), found.weights.T
+    owners, sites = names[found.sightlines.pulsars], found.sightlines.sites
     summary = {
         "basis": found.basis,
         "n_pulsars": len(names),
@@ -39,13 +42,15 @@ def kernel(found: KernelResult) -> Result:
         "disjoint_pairs": len(found.disjoint_pairs),
         "pairs": found.disjoint_pairs + 1,
         "combinations": [
-            {"name": f"I_{index + 1}", "pulsars": names[column != 0], "hd_response": response}
+            {"name": f"I_{index + 1}", "pulsars": owners[column != 0], "hd_response": response}
+            | ({"sites": sites[column != 0]} if found.by_site else {})
             for index, (column, response) in enumerate(
                 zip(weights, found.hd_responses, strict=True)
             )
         ],
     }
-    columns = {"pulsar": names} | {f"lambda_{i}": column for i, column in enumerate(weights, 1)}
+    columns = {"pulsar": owners} | ({"site": sites} if found.by_site else {})
+    columns |= {f"lambda_{i}": column for i, column in enumerate(weights, 1)}
     sky = table({"pulsar": names, **positions(found.directions)}, {"ra": "deg", "dec": "deg"})
     tables = {"positions": sky, "kernel": table(columns, basis=found.basis)}
     figures = {
@@ -170,6 +175,7 @@ def reconstruct(found: ReconstructResult) -> Result:
         "background_leakage": words.describe_background_leakage(found),
         "convention": convention,
         "cancelled_band": band_summary(found.grid),
+        **sites_summary(found),
     }
     blocks = found.series.covariance.reshape(values.shape * 2)
     own = {name: (values[row], blocks[row, :, row]) for row, name in enumerate(names)}
@@ -190,12 +196,17 @@ def reconstruct(found: ReconstructResult) -> Result:
                 frequency_plots.spectra, spectra, found.treatment.labels
             ),
         },
-        lines=[*words.describe_common_errors(found), *words.describe_planets(found)],
+        lines=[
+            *words.describe_common_errors(found),
+            *words.describe_planets(found),
+            *describe_sites(found),
+        ],
     )
     if "clock" in names:
         timescale = found.record.array.timescale if found.record.array else None
         content = clock_file_bytes(series, timescale, result.summary["provenance"])
         result.other_files = lambda: [("clock.clk", content)]
+    add_site_files(result, found)
     return result
 
 

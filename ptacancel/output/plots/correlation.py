@@ -104,7 +104,7 @@ def robustness(curves: Table, bounds_hold: bool) -> Any:
     figure = new_figure(5.6, margins=_MARGINS | {"hspace": 0.2, "top": 0.45, "bottom": 0.85})
     panels = figure.subplots(3, sharex=True, height_ratios=(2, 1, 1))
     unit, scale = _power_of_ten(np.nan_to_num(curves["amplitude"]))
-    colours = {"clock": BLUE, "ephemeris": GREEN, "both": BLACK}
+    colours = {"clock": BLUE, "ephemeris": GREEN, "both": BLACK, "sites": PINK}
     for kind in dict.fromkeys(curves["curve"]):
         rows = curves[curves["curve"] == kind]
         bounds = np.log10(NANO * np.asarray(rows["bound"][1:-1]))
@@ -125,7 +125,7 @@ def robustness(curves: Table, bounds_hold: bool) -> Any:
     known.set_xticks(np.log10(list(_KNOWN_ERRORS.values())), _KNOWN_ERRORS, size=7)
     for text, side in zip(known.get_xticklabels(), ("center", "right", "left"), strict=True):
         text.set_horizontalalignment(side)
-    legend_below(figure, top, 6)
+    legend_below(figure, top, 6 if len(top.lines) < 10 else 4)
     for axes, label in zip(panels, ("S/N", f"A {scale}", "Price"), strict=True):
         axes.set_ylabel(label)
     ticks = [

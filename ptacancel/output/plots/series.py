@@ -1,6 +1,6 @@
 """Plots against time."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import cycle
 from typing import Any
 
@@ -23,7 +23,7 @@ from ptacancel.output.plots.figures import (
     years,
 )
 
-_MOST_PANELS, _COLUMNS = 5, 3
+_MOST_PANELS, _COLUMNS, _MOST_LABELS = 5, 3, 2
 _MARGINS = {"left": 0.95, "right": 0.95, "bottom": 0.5, "top": 0.35, "hspace": 0.2}
 
 
@@ -74,6 +74,27 @@ def reconstruction(series: Table, labels: Mapping[str, str]) -> Any:
         band(axes, series["mjd"], series[name], series[f"{name}_err"])
         axes.set_ylabel(f"{labels[name]} (ns)")
     panels[0].set_title("Reconstructed errors, with one-sigma bands")
+    panels[-1].set_xlabel("Year")
+    year_axis(panels[-1])
+    return figure
+
+
+def sites(series: Table, events: Mapping[str, Sequence[tuple[str, float, float]]]) -> Any:
+    """`events` has each site's, as kind, MJD and size."""
+    figure = new_figure(
+        1 + 1.15 * len(events), margins=_MARGINS | {"right": 0.2, "hspace": 0.45, "top": 0.55}
+    )
+    panels = figure.subplots(len(events), sharex=True, squeeze=False)[:, 0]
+    for axes, (site, own) in zip(panels, events.items(), strict=True):
+        band(axes, series["mjd"], series[site], series[f"{site}_err"])
+        axes.set_ylabel("Late by (ns)")
+        axes.set_title(literal(site), size=9, pad=3)
+        for kind, mjd, size in own:
+            axes.axvline(years(mjd), color=ORANGE, lw=1, ls="-" if kind == "step" else ":")
+            if len(own) <= _MOST_LABELS:
+                place = {"xycoords": axes.get_xaxis_transform(), "ha": "center", "va": "bottom"}
+                axes.annotate(f"{kind} {NANO * size:+.0f} ns", (years(mjd), 1), size=7, **place)
+    figure.suptitle("Each site's clock error, with one-sigma bands", x=0.11, ha="left", size=10)
     panels[-1].set_xlabel("Year")
     year_axis(panels[-1])
     return figure

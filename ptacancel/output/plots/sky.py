@@ -77,7 +77,8 @@ def kernel_weights(kernel: Table) -> Any:
         aspect="auto",
         extent=(0.5, combinations + 0.5, count - 0.5, -0.5),
     )
-    _name_rows(axes, list(kernel["pulsar"]))
+    labels = [key for key in ("pulsar", "site") if key in kernel.colnames]
+    _name_rows(axes, [" ".join(row) for row in kernel[labels]])
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
     axes.set_xlabel("Combination")
     figure.colorbar(image, label="Weight (dimensionless)", aspect=30)

@@ -1,11 +1,18 @@
 """The bounds on the references' errors, in words."""
 
+from collections.abc import Iterable
+
+import numpy as np
+
 from ptacancel.analysis.bound_test import TestedBounds
-from ptacancel.core.sources import REFERENCES
+from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
+from ptacancel.core.errors import joined
+from ptacancel.core.sources import REFERENCES, ErrorSource, SiteClocks
 from ptacancel.core.statistics import BOUNDED
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.results.correlation import XcorrResult
 
+HINT = 2.0  # S/N, or Gaussian sigma
 _KINDS = {source.name: f"of {source.noun} error" for source in REFERENCES} | {"both": "of both"}
 
 
@@ -19,13 +26,17 @@ def describe_sizes(bounds: Treatment) -> str:
         f"{duration(size) if size <= LARGEST_ERROR else 'any amount'} of {source.noun} error"
         for source, size in bounds.by_source.items()
     )
-    return " and ".join(parts) or "no error"
+    return joined(parts) or "no error"
+
+
+def describe_sources(sources: Iterable[ErrorSource]) -> str:
+    return joined(source.noun for source in sources)
 
 
 def describe_test(bounds: TestedBounds) -> str:
-    if bounds.exceeded:
+    if failed := [source for source, test in bounds.tests.items() if not test.holds]:
         return (
-            f"The data show {' and '.join(bounds.exceeded)} errors above the bounds "
+            f"The data show {describe_sources(failed)} errors above the bounds "
             f"({describe_sizes(bounds.treatment)}), so the bounded result is invalid."
         )
     unseen = [
@@ -42,14 +53,51 @@ def describe_test(bounds: TestedBounds) -> str:
 
 
 def how_wrong(found: XcorrResult) -> str:
-    """The references would have to be, to explain the signal."""
+    """The references, or the observatories' clocks, would have to be, to explain the signal."""
+    if found.every_curve and not found.curves:
+        return how_wrong_sites(found)
+    return f"{_how_wrong_references(found)} {how_wrong_sites(found)}".strip()
+
+
+def how_wrong_sites(found: XcorrResult) -> str:
+    """Empty without several sites."""
+    curve = found.every_curve.get(SiteClocks.name)
+    if not curve:
+        return ""
+    bound = found.breaking_bounds[SiteClocks.name]
+    threshold = found.thresholds_along(SiteClocks.name)[
+        np.searchsorted(CURVE_BOUNDS, bound or np.inf)
+    ]
+    if bound is None:
+        return f"No error in the sites' clocks takes the optimal S/N below {threshold:.1f}."
+    if bound:
+        return (
+            f"Errors of about {duration(bound)} in each site's clock would take the optimal S/N "
+            f"below the threshold of {threshold:.1f}."
+        )
+    snrs = np.array([each.snr for each in curve])
+    halved = CURVE_BOUNDS[np.abs(snrs) < snrs[0] / 2]
+    if snrs[0] < HINT:
+        return "There is no signal for the sites' clocks to explain."
+    if not len(halved):
+        return (
+            "There is no detection for the sites' clocks to explain, and no error in them alone "
+            f"halves the S/N of {snrs[0]:.2f}."
+        )
+    return (
+        f"There is no detection for the sites' clocks to explain; allowing for about "
+        f"{duration(min(halved[0], LARGEST_ERROR))} at each halves the S/N of {snrs[0]:.2f}."
+    )
+
+
+def _how_wrong_references(found: XcorrResult) -> str:
     if found.bounds is None or not found.curves:
         return "That needs the bounded statistic, and an error to treat."
     if found.bounds.exceeded:
         return f"They are wrong already. {describe_test(found.bounds)}"
     threshold = found.measured[BOUNDED].threshold_snr
     known = f"The bounds for these references are {describe_sizes(found.bounds.treatment)}."
-    breaking = found.breaking_bounds
+    breaking = {kind: found.breaking_bounds[kind] for kind in found.curves}
     if not any(bound is None or bound > 0 for bound in breaking.values()):
         snr = next(iter(found.curves.values()))[0].snr
         return (

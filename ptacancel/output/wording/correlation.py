@@ -3,13 +3,20 @@
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.significance import EVIDENCE, THRESHOLD, gaussian_sigma
 from ptacancel.core.errors import counted
-from ptacancel.core.sources import REFERENCES
-from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD
-from ptacancel.output.wording.bounds import describe_sizes, describe_test, how_wrong
-from ptacancel.output.wording.shared import probabilities, why_not_detected
+from ptacancel.core.sources import KINDS, REFERENCES
+from ptacancel.core.statistics import BOUNDED, KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD, Statistic
+from ptacancel.core.treatment import Treatment
+from ptacancel.output.wording.bounds import (
+    HINT,
+    describe_sizes,
+    describe_sources,
+    describe_test,
+    how_wrong,
+    how_wrong_sites,
+)
+from ptacancel.output.wording.shared import describe_lone_site, probabilities, why_not_detected
 from ptacancel.results.correlation import CompareResult, XcorrResult
 
-_HINT = 2.0
 NOISE_CAVEAT = (
     "The cancelling statistics ignore clock and ephemeris errors exactly for a fixed noise model. "
     "A noise model fitted to uncancelled data may itself have absorbed some of them."
@@ -64,7 +71,7 @@ def describe_standard(found: XcorrResult) -> str:
 def _expected(found: XcorrResult) -> str:
     """What "not significant after cancelling" says about a signal that the standard one saw."""
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
-    if not standard or standard.snr < _HINT or _is_swamped(found) or not headline.expected_snr:
+    if not standard or standard.snr < HINT or _is_swamped(found) or not headline.expected_snr:
         return ""
     return (
         f" A real background of the standard amplitude would give {found.headline.name} an S/N of "
@@ -107,12 +114,49 @@ def _after_cancelling(found: XcorrResult, errors: str, strength: str) -> str:
             f"The standard statistic's signal ({_strength(standard)}) is not significant after "
             f"cancelling {errors} ({strength}).{reason}{_expected(found)} {cause}"
         )
-    hint = ", only a hint of one" if gaussian_sigma(headline.robust.p_value) >= _HINT else ""
+    hint = ", only a hint of one" if gaussian_sigma(headline.robust.p_value) >= HINT else ""
     reason += _expected(found)
     return f"There is no significant correlated signal after cancelling{hint} ({strength}).{reason}"
 
 
 def verdict(found: XcorrResult) -> str:
+    return f"{_main_verdict(found)} {_sites_verdict(found)}".strip()
+
+
+def _sites_verdict(found: XcorrResult) -> str:
+    sites = found.with_sites
+    if sites is None:
+        return describe_lone_site(found.sites[0])
+    parts = []
+    if sites.bounds and not (found.bounds and found.bounds.treatment == sites.sizes):
+        size = describe_sizes(
+            Treatment.of({s: b for s, b in sites.sizes.by_source.items() if s.by_site})
+        )
+        strength = f"bounded {_strength(sites.measured[BOUNDED])}"
+        if sites.bounds.exceeded:
+            parts.append(
+                f"Allowing for {size} as well gives {strength}. {describe_test(sites.bounds)}"
+            )
+        else:
+            outcome = "a signal is" if sites.is_detected(BOUNDED) else "no signal is"
+            parts.append(f"Allowing for {size} as well, {outcome} detected ({strength}).")
+    if (exact := sites.exact) and len(found.treatment.sources) < len(KINDS):
+        measured = sites.measured[exact]
+        outcome = "a signal is" if sites.is_detected(exact) else "no signal is"
+        price = f"; price {sites.prices[exact]:.2f}" if exact in sites.prices else ""
+        parts.append(
+            f"With the clocks of all {len(found.sites)} sites cancelled, and the ephemeris, "
+            f"{outcome} detected ({exact.name} {_strength(measured)}{price})."
+            f"{why_not_detected(measured.p_value, measured.robust)}"
+        )
+        if found.is_detected(found.deciding) and not sites.is_detected(exact):
+            parts.append("So the observatories' own clocks are not ruled out as its cause.")
+    elif not exact and not found.treatment.by_site:
+        parts.append(f"The clocks of the {len(found.sites)} sites were not cancelled.")
+    return " ".join([*parts, how_wrong_sites(found)]).strip()
+
+
+def _main_verdict(found: XcorrResult) -> str:
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
     strength = f"{found.headline.name} {_strength(headline)}"
     if found.deciding == BOUNDED and not found.headline.is_exact:
@@ -124,7 +168,7 @@ def verdict(found: XcorrResult) -> str:
             f"{why_not_detected(headline.p_value, headline.robust)} Nothing was cancelled, so "
             "clock and ephemeris errors are not ruled out."
         )
-    errors = f"{' and '.join(found.treatment.errors)} errors"
+    errors = f"{describe_sources(found.treatment.sources)} errors"
     text = _within_bounds(found) + _after_cancelling(found, errors, strength)
     if found.bounds and found.bounds.exceeded:
         text += " The errors exceed their bounds, so this rests on exact cancelling."
@@ -132,7 +176,9 @@ def verdict(found: XcorrResult) -> str:
         text += " After exact cancelling these pulsars are too few to detect even a strong one."
     if standard and (_is_swamped(found) or standard.amp2 < -EVIDENCE * standard.robust_sigma):
         text += f" The standard S/N of {standard.snr:.1f} points to {errors}."
-    for kept in (source for source in REFERENCES if source not in found.treatment.sources):
+    for kept in (
+        source for source in REFERENCES if source not in found.treatment.at_one_site().sources
+    ):
         text += f" {kept.noun.capitalize()} errors were not cancelled, and are not ruled out."
     if found.headline == KERNEL_OPTIMAL:
         text += " With so few pulsars this leans on the noise model."
@@ -177,16 +223,21 @@ def describe_cost(found: XcorrResult) -> str:
     )
 
 
+def _line(statistic: Statistic, each: Measured) -> str:
+    return f"{statistic.name:<15} A^2 = {each.amp2:10.3g} +/- {each.sigma:.3g}  {_strength(each)}"
+
+
 def describe_correlation(found: XcorrResult) -> list[str]:
     lines = [describe_common_process(found)]
     for statistic, each in found.measured.items():
-        line = (
-            f"{statistic.name:<15} A^2 = {each.amp2:10.3g} +/- {each.sigma:.3g}  {_strength(each)}"
-        )
+        line = _line(statistic, each)
         if found.noise_draws:
             snrs = found.noise_draws.values(statistic, "snr")
             line += f"; over noise draws {snrs.mean():.2f} +/- {snrs.std():.2f}"
         lines.append(line + "; invalid" * (statistic == BOUNDED and not found.bounds_hold))
+    for statistic, each in found.with_sites.measured.items() if found.with_sites else ():
+        if each is not found.measured.get(statistic) and statistic in (BOUNDED, KERNEL_BLIND):
+            lines.append(f"{_line(statistic, each)}; with the sites")
     lines += [describe_cost(found)] if found.prices else []
     lines += [f"How wrong would the references have to be? {how_wrong(found)}"] * bool(found.curves)
     return [*lines, verdict(found)]

@@ -7,9 +7,11 @@ from ptacancel.output.wording import posterior
 from ptacancel.output.wording.bounds import how_wrong
 from ptacancel.output.wording.correlation import describe_cost, describe_standard, verdict
 from ptacancel.output.wording.series import describe_common_errors
+from ptacancel.output.wording.sites import describe_sites
 from ptacancel.results.health import PulsarHealth, RunResult
 
 POSTERIOR_QUESTION = "What does the posterior say?"
+SITES_QUESTION = "Is any observatory's clock wrong?"
 
 
 def health_table(pulsars: Sequence[PulsarHealth]) -> list[str]:
@@ -26,6 +28,12 @@ def health_table(pulsars: Sequence[PulsarHealth]) -> list[str]:
 def answers(found: RunResult) -> dict[str, str]:
     """By the report's questions."""
     sampled = {POSTERIOR_QUESTION: posterior.verdict(found.posterior)} if found.posterior else {}
+    sites = {SITES_QUESTION: " ".join(describe_sites(found.reconstruct))}
+    sites = (
+        sites
+        if len(found.xcorr.sites) > 1 or any(s.found for s in found.reconstruct.audit.sites)
+        else {}
+    )
     return {
         "Is there a correlated signal?": describe_standard(found.xcorr),
         "Does it survive cancelling?": verdict(found.xcorr),
@@ -33,4 +41,5 @@ def answers(found: RunResult) -> dict[str, str]:
         "Is there a clock or ephemeris error?": " ".join(describe_common_errors(found.reconstruct)),
         "How wrong would the references have to be?": how_wrong(found.xcorr),
         **sampled,
+        **sites,
     }

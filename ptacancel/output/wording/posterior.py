@@ -8,7 +8,7 @@ import numpy as np
 from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.marginals import Marginal
 from ptacancel.analysis.posterior.model import INDEX
-from ptacancel.output.wording.bounds import describe_test, duration
+from ptacancel.output.wording.bounds import describe_sources, describe_test, duration
 from ptacancel.results.posterior import (
     HELLINGS_DOWNS,
     UNCORRELATED,
@@ -100,7 +100,7 @@ def verdict(found: PosteriorResult) -> str:
         if each.bounds and not each.is_valid:
             parts.append(describe_test(each.bounds))
         elif name == safest or _differs(each, found.treatments[safest]):
-            setting = _SETTINGS[name].format(" and ".join(each.model.treatment.errors))
+            setting = _SETTINGS[name].format(describe_sources(each.model.treatment.sources))
             caution = " Clock and ephemeris errors can cause or hide this." * (name == "standard")
             parts.append(f"{setting}, {_finding(each)}{caution}")
     return " ".join(parts)

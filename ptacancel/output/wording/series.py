@@ -14,10 +14,13 @@ _ERROR_NAMES = {
 
 
 def describe_kernel(found: KernelResult) -> list[str]:
-    responses = found.hd_responses
+    responses, rows = found.hd_responses.clip(0), ""
+    if found.by_site:
+        rows = f" at {len(set(found.sightlines.sites))} sites ({len(found.sightlines)} rows)"
     return [
-        f"Kernel of {len(found.names)} pulsars, {found.basis} basis: rank {found.rank}, condition "
-        f"number {found.condition_number:.3g}, {len(found.disjoint_pairs)} disjoint pairs.",
+        f"Kernel of {len(found.names)} pulsars{rows}, {found.basis} basis: rank {found.rank}, "
+        f"condition number {found.condition_number:.3g}, {len(found.disjoint_pairs)} disjoint "
+        "pairs.",
         f"Hellings-Downs power: {responses.min():.2f} to {responses.max():.2f} of one pulsar's.",
     ]
 
@@ -58,6 +61,8 @@ def describe_common_errors(found: ReconstructResult) -> list[str]:
             above = (rms**2 - noise**2) ** 0.5
             size = f"Where it is well measured it is about {1e9 * above:.0f} ns rms."
         lines.append(f"{_ERROR_NAMES[source.name]} is detected ({_strength(claim)}). {size}")
+    if found.reference_site:
+        lines.append(f"With the sites cancelled, the clock here is that of {found.reference_site}.")
     return [*lines, describe_background_leakage(found)]
 
 

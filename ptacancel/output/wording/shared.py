@@ -5,6 +5,7 @@ from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import listing
+from ptacancel.core.sites import UNNAMED
 from ptacancel.core.treatment import LARGEST_TONE
 
 
@@ -53,3 +54,9 @@ def describe_band(band: Band) -> str:
         f"(below {1e9 * top:.0f} nHz), allowing for errors of "
         f"{1e6 * LARGEST_TONE:g} us at any one frequency, and more at the lower ones."
     )
+
+
+def describe_lone_site(site: str) -> str:
+    if site == UNNAMED:
+        return "The files name no site, so errors in one observatory's own clock are not ruled out."
+    return f"All TOAs are from one site, {site}, so its clock is the common one."

@@ -1,4 +1,4 @@
-"""Each pulsar's residuals at its own TOAs, less the reconstructed clock and ephemeris noise."""
+"""Each pulsar's residuals at its own TOAs, less the reconstructed errors."""
 
 import json
 from functools import partial
@@ -11,10 +11,14 @@ from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError
 from ptacancel.noise.white import epoch_numbers
 from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.jobs.site_audit import site_audit
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.series import CleanedPulsar
+
+# A pulsar, the splines of its delay, and each site's delay against MJD.
+_Work = tuple[Dataset, np.ndarray, dict[str, tuple[list[float], list[float]]]]
 
 
 def cleaned_pulsars(
@@ -22,7 +26,7 @@ def cleaned_pulsars(
 ) -> tuple[CleanedPulsar, ...]:
     if not prepared.treatment.errors:
         raise UsageError("--cleaned has nothing to remove with --cancel none. Drop one of them.")
-    work = _corrections(prepared, settings)
+    work = _corrections(prepared, settings, workspace)
     return tuple(workspace.executor.map(partial(_clean, prepared.grid), work, "Cleaning"))
 
 
@@ -31,22 +35,31 @@ def daily_residuals(
 ) -> tuple[CleanedPulsar, ...]:
     """The same as weighted means of each day, which are few enough to plot and to cache."""
 
-    def name(work: tuple[Dataset, np.ndarray]) -> str:
-        return f"{work[0].key(prepared.grid, work[1].tolist())}.daily"
+    def name(work: _Work) -> str:
+        return f"{work[0].key(prepared.grid, work[1].tolist(), work[2])}.daily"
 
-    task, work = partial(_daily, prepared.grid), _corrections(prepared, settings)
+    task, work = partial(_daily, prepared.grid), _corrections(prepared, settings, workspace)
     found = map(json.loads, workspace.cached_map(task, work, name, "Cleaning"))
     pairs = zip(prepared.release.names, found, strict=True)
     return tuple(CleanedPulsar(pulsar, *np.array(columns)) for pulsar, columns in pairs)
 
 
-def _corrections(prepared: PreparedArray, settings: Settings) -> list[tuple[Dataset, np.ndarray]]:
+def _corrections(prepared: PreparedArray, settings: Settings, workspace: Workspace) -> list[_Work]:
     splines = least_squares_reconstruction(prepared.array, settings.smoothing).splines
     assert splines is not None
-    return list(zip(prepared.release.datasets, prepared.array.patterns @ splines, strict=True))
+    patterns = prepared.treatment.at_one_site().patterns(prepared.release.directions)
+    sites = (
+        site_audit(prepared, prepared.grid, workspace).sites if prepared.treatment.by_site else ()
+    )
+    delays = {
+        each.site: (each.series.dense_mjd.tolist(), each.series.dense_values.tolist())
+        for each in sites
+    }
+    pairs = zip(prepared.release.datasets, patterns @ splines, strict=True)
+    return [(dataset, own, delays) for dataset, own in pairs]
 
 
-def _daily(grid: Grid, work: tuple[Dataset, np.ndarray]) -> bytes:
+def _daily(grid: Grid, work: _Work) -> bytes:
     toas = _clean(grid, work)
     days, weights = epoch_numbers(toas.mjd * DAY, DAY / 2), toas.errors**-2
     totals = np.bincount(days, weights)
@@ -55,10 +68,13 @@ def _daily(grid: Grid, work: tuple[Dataset, np.ndarray]) -> bytes:
     return json.dumps([column.tolist() for column in (*means, totals**-0.5)]).encode()
 
 
-def _clean(grid: Grid, work: tuple[Dataset, np.ndarray]) -> CleanedPulsar:
-    dataset, splines = work
+def _clean(grid: Grid, work: _Work) -> CleanedPulsar:
+    dataset, splines, site_delays = work
     pulsar, _, _ = dataset.prepare()
-    both = np.column_stack([pulsar.residuals, grid.filter(pulsar.toas) @ splines])
-    residuals, corrections = pulsar.after_fit(both).T
     mjd, radio = pulsar.site_toas / DAY, pulsar.radio_frequencies
+    delays = grid.filter(pulsar.toas) @ splines
+    for number, (site, table) in enumerate(site_delays.items()):
+        # The reconstructed clock is the first site's, so the others add their offsets from it.
+        delays += np.interp(mjd, *table) * ((pulsar.sites == site) - 1.0 * (number == 0))
+    residuals, corrections = pulsar.after_fit(np.column_stack([pulsar.residuals, delays])).T
     return CleanedPulsar(pulsar.name, mjd, radio, residuals, corrections, pulsar.errors)

@@ -8,6 +8,7 @@ from ptacancel.analysis.combinations import (
     joint_covariance,
     least_squares_combination,
 )
+from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.pipeline.direct import resampled, series_grid
@@ -32,7 +33,7 @@ def combine(
         require_room((len(weights) * grid.size) ** 2, "Drop --full-covariance.")
     if direct:
         pulsars = resampled(prepared, grid, workspace)
-        found = [direct_combination(pulsars, grid, w, full) for w in weights]
+        found = [direct_combination(pulsars, grid, w, full, prepared.treatment) for w in weights]
     else:
         array, choices = prepared.array, (settings.smoothing, full, prepared.excess.factors)
         found = workspace.side_by_side(
@@ -71,11 +72,17 @@ def _warn_of_swamped(
             f"{step:g}; give a --grid-step of {1.5 * cadence:.0f} or more"
         )
     else:
-        dates = np.array([len(pulsar.days) for pulsar in prepared.pulsars])
+        array = prepared.array
+        dates = np.array([len(days) for days in array.sightline_days])
         sparse = (np.where(own != 0, dates, np.inf).argmin() for own in swamped.values())
-        names = listing(dict.fromkeys(prepared.release.names[index] for index in sparse))
+        names = listing(dict.fromkeys(_label(array, index) for index in sparse))
         cause = f"too few dates of {names} are left once the errors are fitted; see --exclude"
     notes.warn(f"not measured, and so all NaN: {listing(swamped)}. The cause is that {cause}")
+
+
+def _label(array: ReducedArray, sightline: np.intp) -> str:
+    name, site = array.names[array.sightlines.pulsars[sightline]], array.sightlines.sites[sightline]
+    return f"{name} at {site}" if site else name
 
 
 def _judge(

@@ -32,7 +32,7 @@ def compare(settings: Settings, workspace: Workspace) -> CompareResult:
     notes, choices = Notes(), _choices(settings)
     first = prepare(read_release(choices[0], workspace), choices[0], workspace)
     statistics, _ = wanted_statistics(first, settings, notes)
-    grid, series = series_grid(first, settings, workspace), first.treatment.series
+    grid, series = series_grid(first, settings, workspace), first.treatment.at_one_site().series
     runs: list[ComparedRun] = []
     hashes: dict[str, str] = {}
     files: list[Path] = []
@@ -60,7 +60,7 @@ def compare(settings: Settings, workspace: Workspace) -> CompareResult:
         notes += release.notes
         for warning in sampled.doubts if sampled else ():
             notes.warn(f"{release.ephemeris}, {release.timescale}: {warning}")
-        hashes = input_hashes(release.entries, release.noise_files) | hashes
+        hashes = input_hashes(release.entries, release.files) | hashes
         files += [path for entry in release.entries for path in entry.files]
     groups = ("series", "bounds", "statistics") + (
         "with_posterior",

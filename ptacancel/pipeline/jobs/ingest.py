@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from ptacancel.core.errors import Notes
 from ptacancel.core.names import file_stems
+from ptacancel.core.pulsar import Pulsar
 from ptacancel.noise.building import in_enterprise_units
 from ptacancel.pipeline.datasets import Dataset, Findings
 from ptacancel.pipeline.recording import record
@@ -24,14 +25,14 @@ def ingest(release: Release, settings: Settings, workspace: Workspace) -> Ingest
     wanted = chosen_names(release.all_names, (), settings.exclude)
     return IngestResult(
         made,
-        _files(release.names),
+        feather_names(release.names),
         lambda: (_feather(dataset, made.provenance) for dataset in release.datasets),
         sum(entry.n_toas for entry in release.entries),
-        excluded=_files(name for name in release.all_names if name not in wanted),
+        excluded=feather_names(name for name in release.all_names if name not in wanted),
     )
 
 
-def _files(names: Iterable[str]) -> tuple[str, ...]:
+def feather_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(f"{stem}.feather" for stem in file_stems(names))
 
 
@@ -40,15 +41,21 @@ def _findings(dataset: Dataset) -> Findings:
 
 
 def _feather(dataset: Dataset, provenance: Provenance) -> bytes:
+    return write_feather(standing_alone(dataset), dataclasses.asdict(provenance))
+
+
+def standing_alone(dataset: Dataset) -> Pulsar:
+    """With its noise and its cuts built in, so that it is read again with no settings."""
     pulsar, _, findings = dataset.prepare(planets=True)
     values = in_enterprise_units(dataset.noise_values(pulsar))
-    notes = dataclasses.replace(pulsar.notes, adaptations=list(pulsar.notes.adaptations))
+    notes, model = pulsar.notes + Notes(), {**dataset.entry.model, **pulsar.model}
+    if coverage := model.get("clock_coverage"):
+        model["clock_coverage"] = [clock | {"accepted": True} for clock in coverage]
     if findings.clipped:
         notes.adapt(f"{len(findings.clipped)} outliers were clipped at ingest")
-    pulsar = dataclasses.replace(
+    return dataclasses.replace(
         pulsar,
         noise={f"{pulsar.name}_{key}".rstrip("_"): value for key, value in values.items()},
-        model={**dataset.entry.model, **pulsar.model},
+        model=model,
         notes=notes,
     )
-    return write_feather(pulsar, dataclasses.asdict(provenance))

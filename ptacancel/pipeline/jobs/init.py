@@ -17,6 +17,7 @@ from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.made import InitResult
 from ptacancel.timing.references.files import DEFAULT_EPHEMERIS
 
+_OF_OTHER_COMMANDS = ("section", "cache", "inject")
 _OF_ONE_RUN = ("json", "quiet", "verbose", "list_inputs")
 
 
@@ -45,7 +46,7 @@ def init(settings: Settings, workspace: Workspace) -> InitResult:
         "# Paths are relative to this file. Flags on the command line win over it.",
     ]
     for field in fields(Settings):
-        if field.metadata["group"] not in ("section", "cache") and field.name not in _OF_ONE_RUN:
+        if field.metadata["group"] not in _OF_OTHER_COMMANDS and field.name not in _OF_ONE_RUN:
             value = _as_yaml(chosen.get(field.name, field.default), settings.output)
             entry = f"{'' if field.name in chosen else '# '}{field.name}: {value}".rstrip()
             lines += ["", f"# {field.metadata['doc']}", entry]

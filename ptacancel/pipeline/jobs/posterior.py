@@ -86,7 +86,7 @@ def _treatments(
         if name != "standard" and not treatment.errors:
             reasons[name] = "no error is left to treat, so it would repeat standard"
         elif name == "cancelled" and not prepared.can_cancel:
-            needed, count = len(treatment.series) + 1, len(prepared.pulsars)
+            needed, count = prepared.n_lost + 1, len(prepared.pulsars)
             reasons[name] = f"too few pulsars: it needs {needed}, and there are {count}"
         if name in reasons:
             notes.warn(f"no {name} posterior: {reasons[name]}")

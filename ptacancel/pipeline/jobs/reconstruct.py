@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from ptacancel.analysis.agreement import Agreement
+from ptacancel.analysis.audit.audit import Audit
+from ptacancel.analysis.audit.site_errors import SiteTest
 from ptacancel.analysis.error_fits import SeriesData, spectra
 from ptacancel.analysis.reconstruction import (
     Reconstruction,
@@ -17,11 +19,12 @@ from ptacancel.analysis.significance import ChiSquared, Claim, Robust
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import PtacancelError, UsageError
-from ptacancel.core.sources import EPHEMERIS, ErrorSource
+from ptacancel.core.errors import Notes, PtacancelError, UsageError
+from ptacancel.core.sources import CLOCK, EPHEMERIS, ErrorSource
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.direct import resampled, series_grid
 from ptacancel.pipeline.jobs.cleaned import cleaned_pulsars
+from ptacancel.pipeline.jobs.site_audit import site_audit
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.recording import array_record
 from ptacancel.pipeline.settings import Settings
@@ -60,7 +63,7 @@ def reconstructed_series(
 def reconstruct(
     prepared: PreparedArray, settings: Settings, workspace: Workspace
 ) -> ReconstructResult:
-    treatment, given = prepared.treatment, prepared.assumed is not None
+    treatment, given = prepared.treatment.at_one_site(), prepared.assumed is not None
     present = given or (prepared.can_cancel and prepared.amplitude_fit.detected)
     background = prepared.common if present else None
     grid = series_grid(prepared, settings, workspace)
@@ -68,12 +71,21 @@ def reconstruct(
         prepared, settings, workspace, grid, background, prepared.excess.factors
     )
     array = prepared.array_with_common if background else prepared.array
+    array = array.treated(prepared.treatment.independent())
     task = partial(_test, prepared, array, background)
     tests = dict(
         zip(treatment.sources, workspace.side_by_side(task, treatment.sources), strict=True)
     )
+    sites, notes = site_audit(prepared, grid, workspace), Notes()
+    if len(sites.sites) == 1 and CLOCK in tests:  # one clock must not have two verdicts
+        sites = _as_the_clock(sites, tests[CLOCK][0])
+    if not sites.is_complete:
+        notes.warn(
+            "the sites' TOAs have more steps and bad days than the audit tries, so some are not "
+            "listed. Correct those that are, or --clip the outliers, and run it again"
+        )
     return ReconstructResult(
-        array_record(prepared, settings, ("series",), grid=grid),
+        array_record(prepared, settings, ("series",), notes, grid=grid),
         treatment,
         settings.resampler,
         grid,
@@ -84,8 +96,16 @@ def reconstruct(
         background=background,
         background_was_given=given,
         background_was_sought=prepared.can_cancel,
+        audit=sites,
+        reference_site=prepared.sites[0] if prepared.treatment.by_site else None,
         cleaned=cleaned_pulsars(prepared, settings, workspace) if settings.cleaned else (),
     )
+
+
+def _as_the_clock(found: Audit, clock: Claim) -> Audit:
+    robust = 1.0 if clock.robust.withheld else clock.robust.p_value
+    test = SiteTest(clock.p_value, robust, clock.robust.too_few, ())
+    return dataclasses.replace(found, sites=(dataclasses.replace(found.sites[0], test=test),))
 
 
 def _test(

@@ -11,7 +11,7 @@ from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS, along_bounds
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.errors import Notes
-from ptacancel.core.sources import ErrorSource
+from ptacancel.core.sources import REFERENCES, ErrorSource
 from ptacancel.core.statistics import Statistic
 from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import Spectrum
@@ -43,7 +43,7 @@ def snr_without_each(
     workspace: Workspace,
     notes: Notes,
 ) -> dict[Statistic, np.ndarray]:
-    spared = [s for s in statistics if len(array) > s.fewest_pulsars(len(array.treatment.series))]
+    spared = [s for s in statistics if len(array) > s.fewest_pulsars(array.sky_patterns.shape[1])]
     for statistic in (each for each in statistics if each not in spared):
         notes.warn(f"no pulsar can be left out: {statistic.name} needs all {len(array)}")
     if not spared:
@@ -60,12 +60,14 @@ def snr_without_each(
 
 
 def robustness_curves(
-    array: ReducedArray, columns: Sequence[np.ndarray], workspace: Workspace
+    array: ReducedArray,
+    columns: Sequence[np.ndarray],
+    sources: Sequence[ErrorSource],
+    workspace: Workspace,
 ) -> dict[str, tuple[Estimate, ...]]:
-    """At each of `CURVE_BOUNDS`: for each treated error with the other left in, and for both."""
-    sources = array.treatment.sources
+    """At each of `CURVE_BOUNDS`: for each source alone, and for both references."""
     kinds: dict[str, tuple[ErrorSource, ...]] = {each.name: (each,) for each in sources}
-    kinds |= {"both": sources} if len(sources) > 1 else {}
+    kinds |= {"both": REFERENCES} if set(REFERENCES) <= set(sources) else {}
 
     def curve(allowed: tuple[ErrorSource, ...]) -> tuple[Estimate, ...]:
         unit = Treatment.of(dict.fromkeys(allowed, _UNIT_BOUND), array.bounds.gamma)

@@ -39,7 +39,7 @@ def sensitivity(
     lacking: tuple[str, ...] = ()
     if prepared.can_cancel:
         prepared.require_sky()
-        lacking = _BLIND * (len(array) < KERNEL_BLIND.fewest_pulsars(len(array.treatment.series)))
+        lacking = _BLIND * (len(array) < KERNEL_BLIND.fewest_pulsars(prepared.n_lost))
     else:
         array, lacking = array.uncancelled(), _CANCELLED
     curves = sensitivity_curves(array, frequencies)

@@ -106,18 +106,19 @@ def check_clock_coverage(
     for entry in entries:
         for clock in entry.model.get("clock_coverage", []):
             if clock["toas_outside"]:
-                span = (clock["file"], clock["first_mjd"], clock["last_mjd"], clock["common"])
+                harmless = clock["common"] or clock.get("accepted", False)  # at ingest
+                span = (clock["file"], clock["first_mjd"], clock["last_mjd"], harmless)
                 short[span][entry.name] += clock["toas_outside"]
                 dates[clock["file"]] += clock.get("mjds_outside") or []
     accepted, errors = {Path(name).name.lower() for name in allowed}, []
-    for (file, first, last, common), counts in short.items():
+    for (file, first, last, harmless), counts in short.items():
         when = f", from MJD {min(dates[file]):.1f} to {max(dates[file]):.1f}" if dates[file] else ""
         pulsars = listing(
             (f"{name} ({counted(count, 'TOA')})" for name, count in counts.items()), 30
         )
         covered = f"covers MJD {first:.0f} to {last:.0f}"
         text = f"the clock file {file} {covered}, which leaves out {pulsars}{when}"
-        if common or allow_all or accepted & {file.lower(), Path(file).stem.lower()}:
+        if harmless or allow_all or accepted & {file.lower(), Path(file).stem.lower()}:
             notes.warn(f"{text}; its nearest value is used")
         else:
             errors.append(

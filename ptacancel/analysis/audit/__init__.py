@@ -1,0 +1,1 @@
+"""The audit of each observatory's clock: its smooth error, its steps and its bad days."""

@@ -1,0 +1,110 @@
+"""The whole audit of an array's sites."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ptacancel.analysis.audit.basis import Cosines
+from ptacancel.analysis.audit.events import Event, find_events
+from ptacancel.analysis.audit.faults import Fault, Fit
+from ptacancel.analysis.audit.model import Model, Network, Noise
+from ptacancel.analysis.audit.site_errors import SiteTest, tested_site
+from ptacancel.analysis.audit.site_series import SiteSeries, site_series, with_room_to_wander
+from ptacancel.analysis.significance import THRESHOLD
+from ptacancel.array.band import Band
+from ptacancel.array.grid import Grid
+from ptacancel.array.visits import Visits
+from ptacancel.noise.model import Spectrum
+
+
+@dataclass(frozen=True)
+class PulsarFault:
+    """One that a single pulsar has, and that was fitted so that it would pass for nothing else."""
+
+    fault: Fault
+    size: float
+    error: float
+
+
+@dataclass(frozen=True)
+class SiteAudit:
+    site: str
+    pulsars: tuple[str, ...]
+    test: SiteTest
+    series: SiteSeries
+    found: tuple[Event, ...]  # in order of date
+    pulsar_faults: tuple[PulsarFault, ...]
+
+    @property
+    def detected(self) -> bool:
+        return self.test.robust_p_value < THRESHOLD
+
+    @property
+    def events(self) -> list[Event]:
+        """Those that are claimed, and that could be the clock's."""
+        return [e for e in self.found if e.judgement.is_claimed and e.origin != "equipment"]
+
+    @property
+    def equipment_events(self) -> list[Event]:
+        return [e for e in self.found if e.judgement.is_claimed and e.origin == "equipment"]
+
+    @property
+    def unconfirmed(self) -> list[Event]:
+        return [e for e in self.found if not e.judgement.is_claimed]
+
+    @property
+    def rms(self) -> float:
+        return _rms(self.series.values)
+
+    @property
+    def rms_error(self) -> float:
+        return _rms(self.series.errors)
+
+
+def _rms(values: np.ndarray) -> float:
+    measured = values[np.isfinite(values)]
+    return float(np.sqrt(np.mean(measured**2))) if len(measured) else np.nan
+
+
+@dataclass(frozen=True)
+class Audit:
+    sites: tuple[SiteAudit, ...]
+    is_complete: bool  # false if there were too many faults to try them all
+
+
+def audit(
+    visits: Sequence[Visits],
+    sites: tuple[str, ...],
+    band: Band,
+    grid: Grid,
+    background: Spectrum | None,
+) -> Audit:
+    basis = Cosines(band)
+    network = Network(visits, sites, basis)
+    least = Noise.least(
+        network, basis.variances(background) if background else np.zeros(len(basis))
+    )
+    search = find_events(Fit(Model(network, least), [own.weighted for own in visits]))
+    events, fit = search.events, search.fit
+    # What rests on one pulsar is counted as that pulsar's.
+    doubted = {f: e.judgement.rests_on for f, e in events.items() if not e.judgement.is_claimed}
+    faults = (dataclasses.replace(f, pulsar=doubted.get(f, f.pulsar)) for f in fit.faults)
+    settled = fit.with_faults(list(dict.fromkeys(faults)))
+    dates = {f: e.mjd for f, e in events.items() if f not in doubted and e.origin != "equipment"}
+    wandering = with_room_to_wander(settled)
+    audits = (
+        SiteAudit(
+            site,
+            tuple(track.visits.name for track in network.tracks if site in track.sites),
+            tested_site(settled, least, site),
+            site_series(wandering, site, dates, grid),
+            tuple(sorted((e for e in events.values() if e.site == site), key=lambda e: e.mjd)),
+            tuple(
+                PulsarFault(f, *fit.measured(f)) for f in fit.faults if f.pulsar and f.site == site
+            ),
+        )
+        for site in sites
+    )
+    return Audit(tuple(audits), search.is_complete)

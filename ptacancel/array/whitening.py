@@ -1,0 +1,71 @@
+"""A pulsar's TOAs as whitened rows, from which every reduction starts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ptacancel.core.constants import DISPERSION_CONSTANT, REFERENCE_FREQUENCY
+from ptacancel.core.errors import PtacancelError
+from ptacancel.core.linalg import model_space, triangle
+from ptacancel.core.pulsar import Pulsar
+from ptacancel.noise.model import NoiseModel, Process
+from ptacancel.noise.white import white_noise_of
+
+
+class Whitened:
+    """data = `free` eps + `random` z + a signal + unit white noise, with eps free and z unit.
+
+    The first rows are the means of cells of simultaneous TOAs, and only those hold any achromatic
+    signal. `groups` numbers the TOAs so that no cell has two of them.
+    """
+
+    def __init__(
+        self, pulsar: Pulsar, noise: NoiseModel, processes: Sequence[Process], groups: np.ndarray
+    ) -> None:
+        """Of the noise's processes, only the given ones are taken."""
+        toas, n_model = pulsar.toas, pulsar.design.shape[1]
+        chromatic = [process for process in processes if process.weights is not None]
+        white = white_noise_of(toas, noise, groups)
+        self.cell_whitening, self.cell_groups = white.cell_whitening, groups[white.cells.first]
+        self.cell_times = white.averaging @ (toas - toas[0]) + toas[0]
+
+        # Columns that vary within a cell: the timing model, chromatic noise and the data.
+        factors = (process.factor(toas).T for process in chromatic)
+        varying = np.vstack([pulsar.design.T, *factors, pulsar.residuals - noise.delays]).T
+        means, deviations = white.compress(varying)
+        dm_rows = _wideband_rows(pulsar, chromatic, varying.shape[1])
+        deviations, chi2 = _without_pure_noise(np.vstack([deviations, dm_rows]))
+        deviations, more_chi2 = _without_pure_noise(triangle(deviations))
+        rows = np.vstack([means, deviations])
+
+        self.data, self.other_chi2 = rows[:, -1], chi2 + more_chi2
+        self.free = model_space(rows[:, :n_model])
+        self.dof = len(toas) + len(dm_rows) - self.free.shape[1]
+        if self.dof < 1:
+            raise PtacancelError(
+                f"{pulsar.name}: its timing model absorbs all {len(toas)} TOAs. Use --exclude."
+            )
+        achromatic = (
+            self.signal(p.factor(self.cell_times)) for p in processes if p.weights is None
+        )
+        self.random = np.hstack([rows[:, n_model:-1], *achromatic])
+
+    def signal(self, at_cells: np.ndarray) -> np.ndarray:
+        """The rows of achromatic signals, from their values in the cells."""
+        return np.pad(self.cell_whitening @ at_cells, ((0, len(self.data) - len(at_cells)), (0, 0)))
+
+
+def _without_pure_noise(rows: np.ndarray) -> tuple[np.ndarray, float]:
+    """Rows that hold only data may each sum many squares, so they must not pass as unit noise."""
+    modelled = rows[:, :-1].any(axis=1)
+    return rows[modelled], float(np.sum(rows[~modelled, -1] ** 2))
+
+
+def _wideband_rows(pulsar: Pulsar, chromatic: list[Process], width: int) -> np.ndarray:
+    if pulsar.dispersion is None:
+        return np.zeros((0, width))
+    per_delay = REFERENCE_FREQUENCY**2 / DISPERSION_CONSTANT
+    processes = [p.spectrum.factor(pulsar.toas) * per_delay * p.dispersive for p in chromatic]
+    measured = pulsar.dispersion
+    rows = np.column_stack([measured.design, *processes, measured.residuals])
+    return (rows / measured.errors[:, None])[np.isfinite(measured.errors)]

@@ -1,0 +1,69 @@
+"""Measure the correlation statistics of a prepared array."""
+
+import dataclasses
+from collections.abc import Sequence
+
+from ptacancel.analysis.correlation.measurement import Measured, Measurement, measure
+from ptacancel.analysis.correlation.pairs import PairCorrelations
+from ptacancel.analysis.excess import Excess
+from ptacancel.analysis.significance import EVIDENCE
+from ptacancel.core.statistics import STATISTICS, Family, Statistic
+from ptacancel.kernel.information import greatest_snr
+from ptacancel.pipeline.jobs.repeats import LARGE_ARRAY
+from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.settings import Settings
+from ptacancel.pipeline.workspace import Workspace
+
+NOT_ASKED, NO_OVERLAP = "not asked for", "the pulsars overlap too little in time"
+
+
+def unavailable_statistics(prepared: PreparedArray, settings: Settings) -> dict[Statistic, str]:
+    asked = [name.replace("-", "_") for name in settings.statistics]
+    count, reasons = len(prepared.pulsars), {}
+    for statistic in STATISTICS:
+        if asked and statistic.name not in asked:
+            reasons[statistic] = NOT_ASKED
+        elif count < (needed := statistic.fewest_pulsars(prepared.n_lost)):
+            reasons[statistic] = f"too few pulsars: it needs {needed}, and there are {count}"
+    return reasons
+
+
+def measurements(
+    prepared: PreparedArray,
+    statistics: Sequence[Statistic],
+    pairs: PairCorrelations,
+    bins: int | None,
+    workspace: Workspace,
+) -> dict[Family, Measurement]:
+    array, background = prepared.array_with_common, prepared.common
+    families = {f: own for f in Family if (own := [s for s in statistics if s.family is f])}
+    treated = {family: array.for_family(family) for family in families}
+    distinct = {each.treatment: each for each in treated.values()}
+    fits = workspace.side_by_side(
+        lambda each: Excess.for_background(each, background), [*distinct.values()]
+    )
+    excess = dict(zip(distinct, fits, strict=True))
+
+    def task(family: Family) -> Measurement:
+        found = measure(
+            excess[treated[family].treatment], background, pairs, bins, families[family]
+        )
+        qualified = {s: _qualified(each, s, prepared) for s, each in found.measured.items()}
+        return dataclasses.replace(found, measured=qualified)
+
+    done = workspace.side_by_side(task, list(families), len(array) > LARGE_ARRAY)
+    return dict(zip(families, done, strict=True))
+
+
+def _qualified(found: Measured, statistic: Statistic, prepared: PreparedArray) -> Measured:
+    """With what stands between it and a detection, besides its p-values."""
+    array = prepared.array_with_common
+    array = array if statistic.is_exact else array.uncancelled()
+    terms = 2 * len(prepared.background_shape.frequencies)
+    ceiling = greatest_snr(array.directions, array.sky_patterns, terms, statistic.blinded)
+    robust = dataclasses.replace(
+        found.robust,
+        too_few=ceiling < EVIDENCE,
+        withheld=bool(statistic.cancels and prepared.treatment.errors and prepared.fast_noise),
+    )
+    return dataclasses.replace(found, robust=robust)
