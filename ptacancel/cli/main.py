@@ -86,14 +86,16 @@ def _run(command: Command, settings: Settings) -> None:
     job = command.function
     if settings.forecast and not settings.inputs and job in ("sensitivity", "xcorr_snr"):
         job = "forecast"
-    with logging_to_terminal(settings):
+    runner = Runner(settings)
+    with logging_to_terminal(settings), runner.workspace.running():
         if job not in ("init", "cache"):  # both are quick
             require_writable(settings.output)
         if settings.list_inputs:
             require_writable(settings.list_inputs.parent)
-        found = Runner(settings).do(job)
+        found = runner.do(job)
         folder = found.target.parent if isinstance(found, InitResult) else settings.output
         result = render(found)
+        result.mapper = runner.workspace.on_idle_workers
         written = [] if job == "cache" else result.write(folder, settings.plots, settings.pdf)
         if listed := settings.list_inputs:
             paths = b"".join(

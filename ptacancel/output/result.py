@@ -30,6 +30,13 @@ from ptacancel.running.executor import blas_threads
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Drawing = tuple[Callable[[], "Figure"], str, str]  # with its suffix and description
+Mapper = Callable[[Callable[[Drawing], bytes], Sequence[Drawing]], Iterable[bytes]]
+
+
+def _drawn(drawing: Drawing) -> bytes:
+    return figure_bytes(*drawing)
+
 
 @dataclass
 class Result:
@@ -53,6 +60,7 @@ class Result:
     lines: list[str] = field(default_factory=list)  # the result in words
     parts: list["Result"] = field(default_factory=list)  # jobs that this one includes
     inputs: list[Path] = field(default_factory=list)
+    mapper: Mapper = map  # draws the figures
     _images: dict[tuple[str, str], bytes] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
@@ -82,6 +90,7 @@ class Result:
             yield from ((Ledger.file_name(name), each.to_bytes()) for name, each in now.items())
 
         with blas_threads(1):  # some files are computed as they are written
+            self._draw(formats)
             written = write_files(folder, entered(), self.inputs)
         remove(folder, [*outdated, *stale_files(folder, before, now)], self.inputs)
         if left := sorted(str(path.relative_to(folder)) for path in unlisted - set(written)):
@@ -89,16 +98,28 @@ class Result:
         warn_of_other_results(folder, now, self.summary)
         return written[: len(written) - len(now)]
 
-    def image(self, name: str, suffix: str = "png") -> bytes:
-        if (name, suffix) not in self._images:
-            description = json.dumps(self.summary["provenance"])
-            self._images[name, suffix] = figure_bytes(self.figures[name], suffix, description)
-        return self._images[name, suffix]
-
     def images(self) -> dict[str, bytes]:
         """Every plot as PNG, by name, with those of the jobs that this one includes."""
-        included = {name: each for part in self.parts for name, each in part.images().items()}
-        return included | {name: self.image(name) for name in self.figures}
+        self._draw(["png"])
+        return {name: each._images[name, "png"] for each in self._every() for name in each.figures}
+
+    def _every(self) -> list["Result"]:
+        return [*(each for part in self.parts for each in part._every()), self]
+
+    def _draw(self, formats: list[str]) -> None:
+        waiting = [
+            (each, name, suffix)
+            for each in self._every()
+            for name in each.figures
+            for suffix in formats
+            if (name, suffix) not in each._images
+        ]
+        drawings = [
+            (each.figures[name], suffix, json.dumps(each.summary["provenance"]))
+            for each, name, suffix in waiting
+        ]
+        for (each, name, suffix), image in zip(waiting, self.mapper(_drawn, drawings), strict=True):
+            each._images[name, suffix] = image
 
     def _files(self, formats: list[str]) -> Iterator[tuple[str, str, bytes]]:
         """Each with the name of the result that it belongs to."""
@@ -112,7 +133,7 @@ class Result:
             name for part in self.parts for name in (*part.tables, *part.arrays, *part.chains)
         }
         for name in self.figures:
-            yield from ((f"{name}.{suffix}", self.image(name, suffix)) for suffix in formats)
+            yield from ((f"{name}.{suffix}", self._images[name, suffix]) for suffix in formats)
         for name, arrays in self.arrays.items():
             if name in written:
                 continue

@@ -37,17 +37,29 @@ class Workspace:
         self._settings = settings
         self.jobs = settings.jobs or available_cores()
         self._executor: Executor | None = None
+        self._depth = 0
 
     @contextlib.contextmanager
     def running(self) -> Iterator[None]:
-        """BLAS gets one thread: on matrices this small more are slower, and change the rounding."""
+        """BLAS gets one thread: on matrices this small more are slower, and change the rounding.
+
+        The workers are kept until the outermost such block ends.
+        """
+        self._depth += 1
         try:
             with blas_threads(1):
                 yield
         finally:
-            if self._executor is not None:
+            self._depth -= 1
+            if self._executor is not None and not self._depth:
                 self._executor.close()
                 self._executor = None
+
+    def on_idle_workers(self, task: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
+        """For work too small to start processes for, or to send to a cluster."""
+        if isinstance(self._executor, LocalExecutor) and self._executor.has_workers:
+            return self._executor.map(task, items, None)
+        return list(map(task, items))
 
     def side_by_side(
         self, function: Callable[[Item], Value], items: Sequence[Item], large: bool = False

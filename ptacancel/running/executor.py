@@ -107,6 +107,10 @@ class LocalExecutor(Executor):
         self._jobs = jobs
         self._pool: ProcessPoolExecutor | None = None
 
+    @property
+    def has_workers(self) -> bool:
+        return self._pool is not None
+
     def _run(self, task: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[tuple[int, Any]]:
         if self._jobs == 1 or len(items) == 1:
             yield from enumerate(map(task, items))
