@@ -1,0 +1,99 @@
+"""The observatories' own clocks in the public releases."""
+
+import numpy as np
+import pytest
+
+from ptacancel import Analysis
+from ptacancel.output.layout import render
+from ptacancel.timing.references.clock_files import read_clock
+from tests.real_data.releases import options_of
+from tests.support import rms, runner_of, without_unmeasurable
+
+long = pytest.mark.long
+
+
+def injected(folder, options, **added):
+    render(runner_of(**options, **added, output=folder).do("inject")).write(folder, plots=False)
+    return folder
+
+
+def events_of(summary):
+    return [(site, event) for site, each in summary["sites"].items() for event in each["events"]]
+
+
+def test_site_errors_do_not_move_epta_and_a_background_is_recovered(data, tmp_path, measured):
+    epta, snrs = options_of("epta", data), {}
+    model = {"cancel": "all", "gw_log10_amp": -14.65, "statistics": ["standard", "kernel-blind"]}
+    snrs["as published"] = Analysis(**epta | model | {"gw_freqs": 14}).xcorr_snr().summary
+    wrong = injected(tmp_path / "wrong", epta, add_site="all:3us")
+    snrs["wrong"] = Analysis(wrong, **model).xcorr_snr().summary
+    moved = {k: abs(np.ptp([s[k]["snr"] for s in snrs.values()])) for k in ("standard", "kernel_blind")}
+    assert measured("epta: 3 us at each site", moved["kernel_blind"], "under 0.01") < 0.01
+    assert moved["standard"] > 1
+    loud = injected(tmp_path / "loud", epta, add_site="all:3us", add_background=3e-14)
+    found = Analysis(loud, cancel="all", statistics="kernel-blind").xcorr_snr().summary
+    assert found["kernel_blind"]["detected"]
+    amplitude = found["kernel_blind"]["amplitude"]
+    assert measured("epta: A of 3e-14, injected", amplitude) == pytest.approx(3e-14, rel=0.35)
+
+
+@pytest.mark.parametrize(
+    ("release", "site", "mjd"),
+    [
+        ("epta", "effelsberg", 58000),
+        pytest.param("epta", "effelsberg", 56800, marks=long),
+        pytest.param("epta", "jodrell", 57000, marks=long),
+        pytest.param("epta", "jodrell", 58000, marks=long),
+        pytest.param("epta", "nancay", 57000, marks=long),
+        pytest.param("epta", "nancay", 58000, marks=long),
+        ("ng11", "gbt", 56200),
+        pytest.param("ng11", "gbt", 56700, marks=long),
+        pytest.param("ng11", "arecibo", 56200, marks=long),
+        pytest.param("ng11", "arecibo", 56700, marks=long),
+    ],
+)
+def test_an_injected_step_is_found_at_its_site_alone(data, tmp_path, release, site, mjd, measured):
+    folder = injected(tmp_path, options_of(release, data), add_step=f"{site}:{mjd}:1us")
+    ((owner, event),) = events_of(Analysis(folder).reconstruct().summary)
+    assert (owner, event["kind"]) == (site, "step")
+    assert measured(f"step at {site}, {mjd}: days off", abs(event["mjd"] - mjd)) < 60
+    assert measured(f"step at {site}, {mjd}: % off", abs(1e8 * event["size"] - 100)) < 20
+
+
+def test_the_parkes_day_is_found_and_ng11_claims_nothing(data, measured):
+    found = Analysis(**options_of("ppta", data, clipped=False)).reconstruct().summary
+    (day,) = (event for _, event in events_of(found) if int(event["mjd"]) == 57643)
+    assert day["kind"] == "day" and len(day["pulsars"]) == 5 and "2016-09-12" in day["statement"]
+    measured("ppta-dr3: the bad day, us", 1e6 * day["size"], "-5.5 µs")
+    found = Analysis(**options_of("ng11", data)).reconstruct().summary
+    assert set(found["sites"]) >= {"arecibo", "gbt"} and not events_of(found)
+
+
+@long
+def test_a_wrong_clock_file_of_epta_is_followed_and_corrected(data, tmp_path, tmp_path_factory, measured):
+    def error(mjd):
+        return 6e-7 * np.sin(mjd / 150) + 4e-7 * np.cos(mjd / 260)
+
+    epta = options_of("epta", data)
+    (source,) = (data / "clock").rglob("obspm2gps.clk")
+    table = read_clock(source.read_text(), source)
+    days = np.union1d(table.dates, np.arange(54000.0, table.dates[-1]))
+    rows = np.column_stack([days, np.interp(days, table.dates, table.seconds) + error(days)])
+    np.savetxt(tmp_path / source.name, rows, header=f"{table.source} {table.target}")
+    epta["clock_dir"] = [tmp_path, *epta["clock_dir"]]
+
+    found = Analysis(**epta).reconstruct()
+    assert [s for s, each in found.summary["sites"].items() if each["detected"]] == ["nancay"]
+    series = found.tables["reconstruction_sites"]
+    mjd, valid = np.array(series["mjd"]), np.isfinite(series["nancay"])
+    ours, truth = (
+        without_unmeasurable(mjd, each, valid)[valid]
+        for each in (np.array(series["nancay"]), error(mjd))
+    )
+    assert measured("epta: correlation with the clock file's error", np.corrcoef(ours, truth)[0, 1]) > 0.95
+    out = tmp_path_factory.mktemp("found")
+    found.write(out, plots=False)
+    after = Analysis(**epta, site_corrections=out / "sites/nancay.clk").reconstruct()
+    left = without_unmeasurable(mjd, np.array(after.tables["reconstruction_sites"]["nancay"]), valid)
+    assert not after.summary["sites"]["nancay"]["detected"]
+    assert measured("epta: part of it left", rms(left) / rms(truth)) < 0.15
