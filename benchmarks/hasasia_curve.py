@@ -15,7 +15,7 @@ start = time.perf_counter()
 curves = analysis.sensitivity().tables["sensitivity"]
 ours = time.perf_counter() - start
 
-pulsar, noise, _ = runner_of(sys.argv[1]).release.datasets[0].prepare()
+pulsar, noise, _ = runner_of(sys.argv[1]).release.parts[0].prepare()
 covariance = dense_covariance(pulsar, noise)  # hasasia's input, so it is not timed
 design = pulsar.design / np.linalg.norm(pulsar.design, axis=0)
 start = time.perf_counter()

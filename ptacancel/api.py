@@ -17,19 +17,21 @@ class Analysis:
     """An array and its settings. The data are read once, when first needed.
 
     Each input is a path or an iterable of paths. `options` are the config keys, and win over
-    `config`. Unlike on the command line `jobs` is 1 unless given: more processes need the calling
-    script to have a `__main__` guard.
+    `config`. Several configs are releases to join. Unlike on the command line `jobs` is 1 unless
+    given: more processes need the calling script to have a `__main__` guard.
     """
 
     def __init__(
         self,
         *inputs: str | Path | Iterable[str | Path],
-        config: str | Path | None = None,
+        config: str | Path | Iterable[str | Path] | None = None,
         **options: Any,
     ) -> None:
         paths = [path for each in inputs for path in as_list(each)]
         given = {"jobs": 1, **options, **({"inputs": paths} if inputs else {})}
-        self._runner = Runner(resolve_settings(Path(config) if config else None, given))
+        self._runner = Runner(
+            resolve_settings([Path(each) for each in as_list(config or ())], given)
+        )
 
     def _do(self, job: str) -> Result:
         return render(self._runner.do(job))

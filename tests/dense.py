@@ -36,7 +36,8 @@ class DenseArray:
 
     @classmethod
     def of(cls, prepared):
-        parts = [[Part.of(*dataset.prepare()[:2])] for dataset in prepared.release.datasets]
+        datasets = prepared.release.datasets
+        parts = [[Part.of(*part.prepare()[:2]) for part in each.parts] for each in datasets]
         return cls(parts, [pulsar.red for pulsar in prepared.pulsars], prepared.reducer.band)
 
     @property

@@ -46,7 +46,9 @@ def test_a_background_survives_and_the_errors_do_not(cli, quiet):
     for name in ("waves", "both"):
         said = cli("xcorr-snr", name, "--cancel", "all", "--gw-freqs", 6, "-o", f"{name}_out")
     assert "inject" in said.stderr
-    waves, both = (read_json(f"{name}_out/xcorr.json")["kernel_blind"] for name in ("waves", "both"))
+    waves, both = (
+        read_json(f"{name}_out/xcorr.json")["kernel_blind"] for name in ("waves", "both")
+    )
     assert both["detected"] and both["snr"] == pytest.approx(waves["snr"], abs=0.01)
     assert both["amplitude"] == pytest.approx(3e-14, rel=0.4)
 

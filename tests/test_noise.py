@@ -199,6 +199,6 @@ def test_later_files_win_key_by_key_across_spellings(tmp_path):
 def test_noise_files_replace_a_pulsars_own_noise_whole(tmp_path, pulsar):
     (tmp_path / "noise.json").write_text(json.dumps({f"{pulsar.name}_efac": 2}))
     folder = write_array([pulsar], tmp_path / "data")
-    assert runner_of(folder).release.datasets[0].prepare()[1].processes
-    noise = runner_of(folder, noise=tmp_path / "noise.json").release.datasets[0].prepare()[1]
+    assert runner_of(folder).release.parts[0].prepare()[1].processes
+    noise = runner_of(folder, noise=tmp_path / "noise.json").release.parts[0].prepare()[1]
     assert not noise.processes and np.allclose(noise.variances / pulsar.errors**2, 4)

@@ -30,7 +30,7 @@ def epta_values(name):
 
 
 def noise_model(pulsar, folder, **options):
-    (dataset,) = runner_of(write_array([pulsar], folder / "data"), **options).release.datasets
+    (dataset,) = runner_of(write_array([pulsar], folder / "data"), **options).release.parts
     return dataset.prepare()[1]
 
 

@@ -43,7 +43,7 @@ def uneven(tmp_path_factory):
 def dense_log_likelihood(prepared, model, red, shared):
     count, band, own = len(prepared.pulsars), prepared.reducer.band, iter(red)
     data, reds, commons, errors = [], [], [], []
-    for dataset, reduced in zip(prepared.release.datasets, prepared.pulsars, strict=True):
+    for dataset, reduced in zip(prepared.release.parts, prepared.pulsars, strict=True):
         pulsar, noise, _ = dataset.prepare()
         whitening = dense_whitening(pulsar, NoiseModel(noise.variances))
         data.append(whitening @ pulsar.residuals)

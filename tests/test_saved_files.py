@@ -114,7 +114,7 @@ LAUGHS = "a0: &a0 [x, x]\n" + "".join(
         ("grid_step: 1,5\n", UsageError, "decimal point"),
         ("gw_freqs: 2.5\n", UsageError, "whole number"),
         ("gw_log10_amp: 1e-15\n", UsageError, "from -30 to -10"),
-        ("cancel: all\n", UsageError, "choose from both"),
+        ("cancel: planets\n", UsageError, "choose from clock"),
         ("- a\n", UsageError, "key: value"),
         ("seed: 1\nseed: 2\n", PtacancelError, "given twice"),
         ("seed: [1\n", PtacancelError, "line 2"),

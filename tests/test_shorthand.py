@@ -53,7 +53,7 @@ def test_a_config_needs_no_flag_and_may_hold_globs(cli, five_pairs):
     assert read_json("out/kernel.json")["n_pulsars"] == 5 and settings_of()["gw_gamma"] == 11 / 3
     assert Analysis(config).kernel().summary["n_pulsars"] == 5
     assert resolve_settings(None, {"inputs": [config, SAMPLE]}).inputs == (SAMPLE,)
-    assert "give one config" in cli("kernel", config, "-c", config, status=2).stderr
+    assert "none of the releases" in cli("kernel", config, SAMPLE, "-c", config, status=2).stderr
     config.write_text("inputs: data/*.h5")
     assert "no file or folder matches" in cli("kernel", config, status=1).stderr
 

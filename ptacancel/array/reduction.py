@@ -100,7 +100,7 @@ class ReducedPulsar:
         if len(self.sites) == 1:
             return self
         rows = np.column_stack([self.splines, self.smooth, self.data])
-        fields = _split_triangle(rows, self.splines.shape[1], len(self.nodes), self.other_chi2)
+        fields = split_triangle(rows, self.splines.shape[1], len(self.nodes), self.other_chi2)
         every_day = np.ones((1, len(self.days)), bool)
         return dataclasses.replace(self, sites=("",), site_days=every_day, **fields)
 
@@ -152,11 +152,11 @@ class ReducedPulsar:
         rows = np.column_stack([self.splines, self.smooth, *self.site_rows, self.data])
         reached = 1 + np.flatnonzero(factor.any(axis=1)).max(initial=0)  # the rest stay as they are
         rows[:reached] = marginalise(rows[:reached, :0], factor[:reached], rows[:reached])
-        fields = _split_triangle(rows, self.splines.shape[1], len(self.nodes), self.other_chi2)
+        fields = split_triangle(rows, self.splines.shape[1], len(self.nodes), self.other_chi2)
         return dataclasses.replace(self, **fields)
 
 
-def _split_triangle(
+def split_triangle(
     rows: np.ndarray, n_splines: int, n_nodes: int, other_chi2: float, n_signal: int | None = None
 ) -> dict[str, Any]:
     """The columns are the splines and the nodes, the same for each further site, and the data."""
@@ -199,7 +199,7 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
     splines = grid.filter(times)
     first, last = np.flatnonzero(splines.any(axis=0))[[0, -1]]
     splines = splines[:, first : last + 1]
-    nodes, smooth = _interpolation(times, band.reach)
+    nodes, smooth = chebyshev_interpolation(times, band.reach)
     signals = np.hstack([splines, smooth])
     bases, mixings = _site_bases(signals, [cell_sites == number for number in order[1:]])
     columns = np.column_stack([white.signal(np.hstack([signals, *bases])), white.data])
@@ -229,7 +229,7 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
         dof=white.dof,
         red=red.spectrum if red else None,
         has_red=any(process.name == "red_noise" for process in noise.processes),
-        **_split_triangle(rows, *sizes),
+        **split_triangle(rows, *sizes),
     )
 
 
@@ -260,7 +260,7 @@ def _can_wait(process: Process, band: float) -> bool:
     return process.name == "red_noise" and process.spectrum.frequencies[-1] <= band * (1 + 1e-9)
 
 
-def _interpolation(times: np.ndarray, band: float) -> tuple[np.ndarray, np.ndarray]:
+def chebyshev_interpolation(times: np.ndarray, band: float) -> tuple[np.ndarray, np.ndarray]:
     """Chebyshev nodes, and the matrix that interpolates from them to `times`."""
     centre, half_span = (times.max() + times.min()) / 2, max(np.ptp(times) / 2, DAY)
     # A sinusoid's Chebyshev coefficients fall below 1e-10 this far past its phase range.

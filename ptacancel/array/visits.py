@@ -1,6 +1,6 @@
 """A pulsar's data day by day, for faults that are too abrupt for any band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -37,6 +37,15 @@ class Visits:
 
     def precision(self, columns: np.ndarray) -> np.ndarray:
         return self.white @ columns - self.lost @ (self.lost.T @ columns)
+
+    def with_noise(self, factor: np.ndarray) -> "Visits":
+        """With a process of covariance factor factor^T integrated out too."""
+        pulls = self.precision(factor)
+        strengths, mixtures = np.linalg.eigh(factor.T @ pulls)
+        mixtures /= np.sqrt(1 + strengths.clip(0))
+        lost = pulls @ mixtures
+        weighted = self.weighted - lost @ (self.weighted @ factor @ mixtures)
+        return replace(self, lost=np.hstack([self.lost, lost]), weighted=weighted)
 
     @cached_property
     def equipment(self) -> dict[str, np.ndarray]:

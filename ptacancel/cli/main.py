@@ -26,8 +26,8 @@ from ptacancel.running.garbage import collect_seldom
 def main() -> None:
     """Cancel clock and ephemeris noise in a pulsar timing array.
 
-    INPUT is a folder, or par, feather or HDF5 files. The exit status is 0 when done, 1 for bad
-    data or a failed run, and 2 for wrong usage.
+    INPUT is a folder, or par, feather or HDF5 files, or a config for each release to join. The
+    exit status is 0 when done, 1 for bad data or a failed run, and 2 for wrong usage.
     """
 
 
@@ -38,13 +38,13 @@ class _Forgiving(click.Command):
         return super().parse_args(ctx, as_meant(args, with_values, len(options) < len(self.params)))
 
 
-def _invoke(command: Command, config: Path | None, **flags: Any) -> None:
+def _invoke(command: Command, config: tuple[Path, ...], **flags: Any) -> None:
     given = {name: value for name, value in flags.items() if value not in (None, ())}
     if command.name == "init":
         given.setdefault("output", ".")
     nearby = "data" in command.groups and command.name != "init" and Path(CONFIG_NAME).is_file()
     if nearby and not (config or "inputs" in given):
-        config = Path(CONFIG_NAME)
+        config = (Path(CONFIG_NAME),)
         if not flags["quiet"]:
             click.echo(f"Using {CONFIG_NAME}", err=True)
     previous = signal.signal(
@@ -84,7 +84,11 @@ def _run(command: Command, settings: Settings) -> None:
     from ptacancel.results.made import InitResult
 
     job = command.function
-    if settings.forecast and not settings.inputs and job in ("sensitivity", "xcorr_snr"):
+    if (
+        settings.forecast
+        and not (settings.inputs or settings.releases)
+        and job in ("sensitivity", "xcorr_snr")
+    ):
         job = "forecast"
     runner = Runner(settings)
     with logging_to_terminal(settings), runner.workspace.running():

@@ -22,7 +22,8 @@ def options_for(groups: tuple[str, ...]) -> list[click.Parameter]:
     config = click.Option(
         ["-c", "--config"],
         type=click.Path(path_type=Path),
-        help="YAML file of settings; flags win.",
+        multiple=True,
+        help="YAML file of settings; flags win. Several are releases to join.",
     )
     wanted = [
         field for field in fields(Settings) if field.metadata["group"] in (*groups, "running")

@@ -1,7 +1,8 @@
 """Errors meant for the user, and notes on what was read."""
 
+import contextlib
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 
@@ -28,11 +29,35 @@ class Notes:
         if text not in self.warnings:
             self.warnings.append(text)
 
+    def extend(self, other: "Notes") -> None:
+        both = self + other
+        self.adaptations, self.warnings = both.adaptations, both.warnings
+
+    def of(self, release: str) -> "Notes":
+        """Saying which release they concern, if it has a name."""
+        kinds = self.adaptations, self.warnings
+        return Notes(*([in_release(release, text) for text in kind] for kind in kinds))
+
     def __add__(self, other: "Notes") -> "Notes":
         return Notes(
             list(dict.fromkeys(self.adaptations + other.adaptations)),
             list(dict.fromkeys(self.warnings + other.warnings)),
         )
+
+
+def in_release(release: str, text: str) -> str:
+    return f"[{release}] {text}" if release else text
+
+
+@contextlib.contextmanager
+def within(release: str) -> Iterator[None]:
+    """Errors say which release they concern."""
+    try:
+        yield
+    except PtacancelError as error:
+        if not release:
+            raise
+        raise type(error)(in_release(release, str(error))) from error
 
 
 def suggestion(word: str, choices: Iterable[str]) -> str:

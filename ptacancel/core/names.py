@@ -1,6 +1,7 @@
 """Pulsar names in their B and J forms, and what file names say."""
 
 import re
+import string
 import zlib
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -41,6 +42,21 @@ def matching_names(wanted: str, names: Iterable[str]) -> list[str]:
     names = list(names)
     equal = [name for name in names if name.upper() == wanted.upper()]
     return equal or [name for name in names if _same_pulsar(wanted.upper(), name.upper())]
+
+
+def cluster_letters(name: str) -> str | None:
+    """Those that end a B or J name, if any do; None for any other name."""
+    found = _NAME.fullmatch(name.upper())
+    return found[7] if found else None
+
+
+def could_be_one(first: str, second: str) -> bool:
+    """Whether two names are forms of one, of which at most one has its cluster letters."""
+    letters = [cluster_letters(name) for name in (first, second)]
+    if None in letters or all(letters):
+        return False
+    one, other = (name.upper().rstrip(string.ascii_uppercase) for name in (first, second))
+    return one == other or _same_pulsar(one, other)
 
 
 def _same_pulsar(first: str, second: str) -> bool:

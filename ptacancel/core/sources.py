@@ -1,11 +1,15 @@
 """Sources of shared error: series in time, and the weight with which each TOA feels each."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from itertools import pairwise
+from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
+if TYPE_CHECKING:  # the settings name the sources, and --help must not wait for numpy
+    import numpy as np
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,10 @@ class Sightlines:
     pulsars: np.ndarray  # the index of each one's
 
     @classmethod
-    def of(
-        cls, directions: np.ndarray, sites: Sequence[Sequence[str]] | None = None
-    ) -> "Sightlines":
+    def of(cls, directions: np.ndarray, sites: Sequence[Sequence[str]] | None = None) -> Sightlines:
         """From each pulsar's direction and sites."""
+        import numpy as np
+
         sites = [[""]] * len(directions) if sites is None else sites
         pulsars = np.repeat(np.arange(len(directions)), [len(own) for own in sites])
         return cls(directions[pulsars], np.array([s for own in sites for s in own], str), pulsars)
@@ -33,7 +37,8 @@ class Sightlines:
 
     def by_pulsar(self, rows: np.ndarray) -> list[np.ndarray]:
         """Split an array that has a row for each sightline."""
-        return np.split(rows, np.flatnonzero(np.diff(self.pulsars)) + 1)
+        starts = [0, *((self.pulsars[1:] != self.pulsars[:-1]).nonzero()[0] + 1), len(self)]
+        return [rows[start:stop] for start, stop in pairwise(starts)]
 
 
 class ErrorSource(ABC):
@@ -58,7 +63,7 @@ class ErrorSource(ABC):
         return tuple(self.labels)
 
     @property
-    def at_one_site(self) -> "ErrorSource":
+    def at_one_site(self) -> ErrorSource:
         """The source that it cannot be told from, in TOAs that all come from one site."""
         return self
 
@@ -74,7 +79,7 @@ class Clock(ErrorSource):
         return {"clock": "Clock C"}
 
     def weights(self, sightlines: Sightlines) -> np.ndarray:
-        return np.ones((len(sightlines), 1))
+        return 0 * sightlines.directions[:, :1] + 1
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class SiteClocks(ErrorSource):
         return {site: site for site in self.sites}
 
     def weights(self, sightlines: Sightlines) -> np.ndarray:
-        return np.equal.outer(sightlines.sites, np.array(self.sites)).astype(float)
+        return (sightlines.sites[:, None] == list(self.sites)).astype(float)
 
     @property
     def at_one_site(self) -> ErrorSource:

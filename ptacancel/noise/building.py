@@ -150,7 +150,8 @@ class _Builder:
         if len(frequencies) == 0:
             self.notes.warn(f"{name} has no Fourier components and is left out")
             return None
-        return Process(name, Spectrum(frequencies, amplitude, gamma), weights, name == "dm_gp")
+        spectrum = Spectrum(frequencies, amplitude, gamma, values.get("above", 0.0))
+        return Process(name, spectrum, weights, name == "dm_gp")
 
     def _weights(self, name: str, family: str, values: dict[str, float]) -> np.ndarray | None:
         if family in ("dm_gp", "chrom_gp"):
@@ -169,9 +170,10 @@ class _Builder:
         toas = self.pulsar.toas
         own_span = max(np.ptp(toas), DAY)
         selected_span = own_span if weights is None else max(np.ptp(toas[weights != 0]), DAY)
-        if "components" in values:
-            return harmonics(int(values["components"]), own_span)
-        if not self.ppta:
+        if "components" in values or "tspan" in values:
+            count = int(values.get("components", DEFAULT_COMPONENTS))
+            return harmonics(count, values.get("tspan", own_span))
+        if not self.ppta or family not in _PPTA_PERIODS:
             return harmonics(DEFAULT_COMPONENTS, self.array_span)
         period = _PPTA_PERIODS[family] * DAY
         count = int((selected_span if family == "group_noise" else own_span) / period)

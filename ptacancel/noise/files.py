@@ -10,7 +10,8 @@ from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.names import matching_names, of_kind
 from ptacancel.core.structured import read_json
 from ptacancel.core.text import parse_number, read_text
-from ptacancel.noise.terms import merged, own_keys, parse_terms, warn_of_repeats
+from ptacancel.noise.building import with_dm_units
+from ptacancel.noise.terms import merged, own_keys, parse_terms, term_identity, warn_of_repeats
 
 _PULSAR_LIKE = re.compile(r"[BJ]?\d{4}[+-]\d+[A-Za-z]*", re.IGNORECASE)
 _NOISE_FILE = re.compile(r"[^.].*(\.json|noise\.txt)", re.IGNORECASE)
@@ -26,6 +27,8 @@ _TEXT_KEYS = {
     "rn-amplitude": "red_noise_log10_A", "rn-spectral-index": "red_noise_gamma",
     "dm-amplitude": "dm_gp_log10_A", "dm-spectral-index": "dm_gp_gamma",
 }  # fmt: skip
+_OF_AN_AMPLITUDE = ("components", "tspan", "temponest")
+_DM_UNITS = "dm_gp_temponest"
 _NOT_NOISE = re.compile(
     r"format_version|nmodel|(ln|log)_?(post|like|prior)\w*|\w*accept\w*", re.IGNORECASE
 )
@@ -50,11 +53,11 @@ def noise_files(paths: Sequence[Path], toas: str | None = None) -> list[Path]:
 
 
 def read_noise(
-    files: Sequence[Path], names: Sequence[str], notes: Notes
+    files: Sequence[Path], names: Sequence[str], notes: Notes, dm_units: str = "auto"
 ) -> dict[str, dict[str, Any]]:
     """Each pulsar's values, without its name in the keys. Later files win key by key."""
-    values: dict[str, dict[str, Any]] = {}
-    counts: dict[str, dict[str, Any]] = {}
+    layers: dict[str, list[tuple[Path, dict[str, Any]]]] = {}  # each with its file's folder
+    counts: dict[str, dict[Path, dict[str, Any]]] = {}
     absent: list[str] = []
     for path in files:
         content = _read_text_file(path) if path.suffix.lower() == ".txt" else read_json(path)
@@ -66,7 +69,7 @@ def read_noise(
         if term := _COUNTS.get(path.name):
             by_name = {f"{pulsar}_{term}": count for pulsar, count in content.items()}
             for name, own in split_by_pulsar(by_name, names, notes)[0].items():
-                counts.setdefault(name, {}).update(own)
+                counts.setdefault(name, {}).setdefault(path.parent, {}).update(own)
             notes.adapt(f"{path.name} gives numbers of harmonics, as in EPTA's releases")
             continue
         by_pulsar, shared, others = split_by_pulsar(_flattened(content), names, notes)
@@ -79,8 +82,8 @@ def read_noise(
         for name, own in by_pulsar.items():
             warn_of_repeats(own, notes)
             _check_values(name, own, path)
-            values[name] = merged(values.get(name, {}), own)
-    if files and not values:
+            layers.setdefault(name, []).append((path.parent, own))
+    if files and not layers:
         raise PtacancelError(
             f"{listing(files, 3)}: no noise key starts with the name of one of these pulsars "
             f"({listing(names, 4)}). Check --noise."
@@ -89,7 +92,31 @@ def read_noise(
         notes.warn(
             f"--noise has keys of pulsars that are not inputs: {listing(sorted(set(absent)))}"
         )
-    return {name: merged(counts.get(name, {}), own) for name, own in values.items()}
+    folders = {path.parent for path in files if path.name not in _COUNTS}
+    values = {}
+    for name, stated in layers.items():
+        beside = counts.get(name, {})
+        loose = merged(*(own for folder, own in beside.items() if folder not in folders))
+        values[name] = _layered([(beside.get(at, loose), own) for at, own in stated], dm_units)
+    return values
+
+
+def _layered(
+    layers: Sequence[tuple[dict[str, Any], dict[str, Any]]], dm_units: str
+) -> dict[str, Any]:
+    """From each file's counts and values. Units and counts go with the amplitude's own file."""
+    values, temponest = merged(*layers[0]), None
+    for number, (counts, own) in enumerate(layers):
+        restated = {label for kind, label in map(term_identity, own) if kind == "log10_a"}
+        stale = {(kind, label) for label in restated for kind in _OF_AN_AMPLITUDE}
+        if number:
+            kept = {key: value for key, value in values.items() if term_identity(key) not in stale}
+            beside = {key: value for key, value in counts.items() if term_identity(key) in stale}
+            values = merged(kept, beside, own)
+        if "dm_gp" in restated:
+            temponest = with_dm_units(merged(counts, own), dm_units).get(_DM_UNITS, 0)
+    misread = temponest not in (None, with_dm_units(values, dm_units).get(_DM_UNITS, 0))
+    return {_DM_UNITS: temponest} | values if misread else values
 
 
 def _check_values(name: str, values: Mapping[str, Any], path: Path) -> None:

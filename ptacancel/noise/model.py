@@ -18,6 +18,7 @@ class Spectrum:
     frequencies: np.ndarray
     log10_amplitude: float
     gamma: float
+    above: float = 0.0  # Hz; there is no power up to here
 
     @classmethod
     def over(cls, span: float, count: int, log10_amplitude: float, gamma: float) -> "Spectrum":
@@ -29,7 +30,8 @@ class Spectrum:
 
     @property
     def rms(self) -> np.ndarray:
-        return coefficient_rms(self.frequencies, self.log10_amplitude, self.gamma)
+        rms = coefficient_rms(self.frequencies, self.log10_amplitude, self.gamma)
+        return rms * np.repeat(self.frequencies > self.above * (1 + 1e-9), 2) if self.above else rms
 
     def factor(self, times: np.ndarray) -> np.ndarray:
         """Columns whose outer product is the process's covariance at these times."""
@@ -66,9 +68,13 @@ class NoiseModel:
     processes: tuple[Process, ...] = ()
     delays: np.ndarray | float = 0.0  # known terms, to be taken from the residuals
 
-    def with_common(self, common: Spectrum | None) -> "NoiseModel":
-        extra = (Process("common", common),) if common else ()
+    def with_common(self, common: Spectrum | None, name: str = "common") -> "NoiseModel":
+        extra = (Process(name, common),) if common else ()
         return dataclasses.replace(self, processes=self.processes + extra)
+
+    def without(self, name: str) -> "NoiseModel":
+        others = tuple(process for process in self.processes if process.name != name)
+        return dataclasses.replace(self, processes=others)
 
     def factor(self, times: np.ndarray) -> np.ndarray:
         """Columns whose outer product is the covariance of all the processes."""

@@ -13,7 +13,7 @@ _WHITE = re.compile(
     r"(?:(?P<label>.*?)_)??(?P<kind>efac|(?:log10_)?(?:t2equad|tnequad|equad|ecorr))", re.IGNORECASE
 )
 _PARAMETER = re.compile(
-    r"(?:(?P<name>.*?)_)??(?P<parameter>log10_A|gamma|spec_ind|components|idx|alpha|temponest"
+    r"(?:(?P<name>.*?)_)??(?P<parameter>log10_A|gamma|spec_ind|components|Tspan|above|idx|alpha|temponest"
     r"|log10_Amp|log10_tau|t0|sign_param)",
     re.IGNORECASE,
 )
@@ -23,7 +23,7 @@ _SYNONYMS = {
     "chromatic_gp": "chrom_gp", "gp_sw": "sw_gp", "spec_ind": "gamma", "alpha": "idx",
 }  # fmt: skip
 _KNOWN_PROCESS = re.compile(
-    r"red_noise|dm_gp|chrom_gp|sw_gp|hf_noise|(band|group)_noise_.+|dmexp(_\d+)?|expd-.+"
+    r"red_noise|red_tail|dm_gp|chrom_gp|sw_gp|hf_noise|(band|group)_noise_.+|dmexp(_\d+)?|expd-.+"
 )
 # EPTA's names hold the chromatic index: cn_4.0_gp, and expd-1.0_57490_57530 for a dip.
 _EPTA_NAME = re.compile(r"cn_(?P<chromatic>[\d.]+)_gp|expd-(?P<dip>[\d.]+)(_[\d.]+)*")
@@ -32,7 +32,7 @@ LONE_ECORR = "lone_toas_jitter"  # 1 gives ECORR to a TOA that is alone in its e
 _RANGES = {
     "efac": (1e-3, 1e3), "equad": (-100, -1), "ecorr": (-100, -1), "log10_a": (-100, -4),
     "gamma": (-20, 20), "components": (0, MAX_COMPONENTS), "idx": (-20, 20),
-    "log10_amp": (-100, -1), "log10_tau": (-5, 6),
+    "log10_amp": (-100, -1), "log10_tau": (-5, 6), "tspan": (8e4, 1e10), "above": (0, 1e-3),
 }  # fmt: skip
 
 

@@ -21,6 +21,7 @@ from ptacancel.output.wording.correlation import (
 )
 from ptacancel.output.wording.frequency import describe_curves
 from ptacancel.output.wording.health import SITES_QUESTION, answers
+from ptacancel.output.wording.releases import RELEASES_QUESTION
 from ptacancel.output.wording.series import (
     describe_combinations,
     describe_planets,
@@ -45,6 +46,7 @@ def report_bytes(run: RunResult, images: Mapping[str, bytes]) -> bytes:
         threshold=THRESHOLD,
         posterior_words=posterior,
         year=YEAR,
+        releases_question=RELEASES_QUESTION,
         sites_question=SITES_QUESTION,
         answers=answers(run),
         caveats=[describe_band(run.xcorr.band), NOISE_CAVEAT],

@@ -10,7 +10,8 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError, listing
 from ptacancel.noise.model import Spectrum
-from ptacancel.pipeline.datasets import Dataset
+from ptacancel.noise.sharing import RED
+from ptacancel.pipeline.parts import Part
 from ptacancel.pipeline.prepared import PreparedArray, require_room
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
@@ -20,7 +21,12 @@ def series_grid(prepared: PreparedArray, settings: Settings, workspace: Workspac
     """The direct one starts on the first date observed, so that it meets even data exactly."""
     if settings.resampler != "direct":
         return prepared.grid
-    days = workspace.executor.map(_site_days, prepared.release.datasets, "Reading")
+    if shared := [each.name for each in prepared.release.datasets if each.parts[1:]]:
+        raise UsageError(
+            "--resampler direct filters one evenly sampled series of each pulsar, and several "
+            f"releases hold {listing(shared, 4)}. Use --resampler lsq."
+        )
+    days = workspace.executor.map(_site_days, prepared.release.parts, "Reading")
     cadence = float(np.median(np.concatenate([np.diff(each) for each in days] + [[DAY]])))
     step = DAY * (settings.grid_step or round(cadence / DAY, 4))
     return Grid.covering(min(d[0] for d in days), max(d[-1] for d in days), step)
@@ -34,17 +40,20 @@ def resampled(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> list
         )
     require_room(len(prepared.pulsars) * grid.size**2, "Raise --grid-step.")
     task = partial(_resample, grid, prepared.assumed)
-    pulsars = workspace.executor.map(task, prepared.release.datasets, "Resampling")
+    work = list(zip(prepared.release.parts, (each.red for each in prepared.pulsars), strict=True))
+    pulsars = workspace.executor.map(task, work, "Resampling")
     return [
         dataclasses.replace(pulsar, noise_factor=max(health.smooth.ratio, 1))
         for pulsar, health in zip(pulsars, prepared.health, strict=True)
     ]
 
 
-def _site_days(dataset: Dataset) -> np.ndarray:
-    return daily_averaging(dataset.entry.load())[0]
+def _site_days(part: Part) -> np.ndarray:
+    return daily_averaging(part.load())[0]
 
 
-def _resample(grid: Grid, common: Spectrum | None, dataset: Dataset) -> Resampled:
-    pulsar, noise, _ = dataset.prepare()
+def _resample(grid: Grid, common: Spectrum | None, work: tuple[Part, Spectrum | None]) -> Resampled:
+    part, red = work
+    pulsar, noise, _ = part.prepare()
+    noise = noise.without(RED).with_common(red, RED) if part.red_span else noise
     return resample(pulsar, noise.with_common(common), grid)

@@ -15,8 +15,9 @@ from ptacancel.core.treatment import Treatment
 from ptacancel.noise.chains import ChainDraws, draw_from_chain
 from ptacancel.noise.model import Spectrum
 from ptacancel.noise.terms import term_identity
-from ptacancel.pipeline.datasets import Dataset, Reducer
+from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.reducing import Reducer
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 
@@ -67,8 +68,7 @@ class DrawEvaluator:
         values = draw.pulsars.get(pulsar.name, {})
         changes = _red_fields(pulsar, values)
         if changes is None:
-            dataset = dataclasses.replace(self.datasets[index], overrides=values)
-            return self.reducer.compute(dataset)[0]
+            return self.reducer.compute(self.datasets[index].overridden(values)).pulsar
         if not changes or pulsar.red is None:
             return pulsar
         return dataclasses.replace(pulsar, red=dataclasses.replace(pulsar.red, **changes))  # type: ignore[arg-type]
@@ -115,13 +115,13 @@ def chain_draws(
     for index, pulsar in enumerate(pulsars):
         values = draws[0].pulsars.get(pulsar.name, {})
         if _red_fields(pulsar, values) is None:
-            datasets[index] = dataclasses.replace(datasets[index], overrides=values)
+            datasets[index] = datasets[index].overridden(values)
             changed.append(index)
     reducer = dataclasses.replace(prepared.reducer, whole_red=True)
     reductions = reducer.reduce_all([datasets[index] for index in changed], workspace)
-    for index, (pulsar, findings) in zip(changed, reductions, strict=True):
-        pulsars[index] = pulsar
-        for warning in findings.notes.warnings:
+    for index, reduction in zip(changed, reductions, strict=True):
+        pulsars[index] = pulsar = reduction.pulsar
+        for warning in reduction.findings.notes.warnings:
             if warning not in prepared.pulsar_findings[index].notes.warnings:
                 notes.warn(f"{path.name}, {pulsar.name}: {warning}")
     evaluator = DrawEvaluator(

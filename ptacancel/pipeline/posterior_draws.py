@@ -1,8 +1,6 @@
 """What is made of a posterior's draws: the statistics over them, and a noise dictionary."""
 
-import dataclasses
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -67,12 +65,17 @@ def likeliest_noise(
 ) -> dict[str, Any]:
     """Whole, since a dictionary that is given to --noise replaces the pulsar's own."""
     red = _red_values(pulsars, draws.red[np.argmax(draws.log_likelihood)])
-    found = workspace.side_by_side(partial(_noise_with, red), prepared.release.datasets)
+    work = list(zip(prepared.release.datasets, prepared.part_values, strict=True))
+    found = workspace.side_by_side(lambda each: _noise_with(red, *each), work)
     return {key: value for own in found for key, value in own.items()}
 
 
-def _noise_with(red: dict[str, dict[str, float]], dataset: Dataset) -> dict[str, Any]:
-    name = dataset.entry.name
-    changed = dataclasses.replace(dataset, overrides=red.get(name, {}))
-    values = in_enterprise_units(changed.noise_values(dataset.entry.load(False)))
-    return {f"{name}_{key}": value for key, value in values.items() if key}
+def _noise_with(
+    red: dict[str, dict[str, float]], dataset: Dataset, values: Sequence[dict[str, Any]]
+) -> dict[str, Any]:
+    changed = dataset.overridden(red.get(dataset.name, {}))
+    if not dataset.shares_red:
+        (part,) = changed.parts
+        stated = in_enterprise_units(part.noise_values(part.entry.load()))
+        values = [{key: value for key, value in stated.items() if key}]
+    return changed.dictionary(values, changed.shared_red(()))

@@ -23,8 +23,10 @@ from ptacancel.core.sources import REFERENCES, SiteClocks
 from ptacancel.core.treatment import CANCEL_BOTH, USUAL_SITE_BOUND, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
-from ptacancel.pipeline.datasets import Findings, Reducer
 from ptacancel.pipeline.misfit import pulsar_misfit
+from ptacancel.pipeline.parts import Findings
+from ptacancel.pipeline.reducing import Reducer
+from ptacancel.pipeline.refitting import refitted
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import DEFAULT_GRID_STEP, Settings
 from ptacancel.pipeline.treatments import bounds_for, cancelled, sites_of
@@ -40,6 +42,7 @@ class PreparedArray:
     reducer: Reducer
     pulsars: tuple[ReducedPulsar, ...]
     pulsar_findings: tuple[Findings, ...]
+    part_values: tuple[tuple[dict[str, Any], ...], ...]  # the noise of each pulsar's parts
     treatment: Treatment
     bounds: Treatment
     site_bounds: Treatment  # those of every source, whatever is cancelled
@@ -103,7 +106,7 @@ class PreparedArray:
             array = self.array if self.can_cancel else self.array.uncancelled()
             return list(astuple(fit_common_amplitude(array, self._background(0))))
 
-        return AmplitudeFit(*self._stored("amplitude", fit))
+        return AmplitudeFit(*self.stored("amplitude", fit, self.treatment))
 
     def cache_name(self, kind: str, *more: object) -> str:
         """Of something that follows from the whole array, and from `more`."""
@@ -116,9 +119,9 @@ class PreparedArray:
         )
         return f"{key}.{kind}"
 
-    def _stored(self, kind: str, compute: Callable[[], Any]) -> Any:
+    def stored(self, kind: str, compute: Callable[[], Any], treatment: Treatment) -> Any:
         """A few numbers that every command needs, and that take long for a large array."""
-        name = self.cache_name(kind, self.treatment)
+        name = self.cache_name(kind, treatment)
         return json.loads(self.reducer.cache.remember(name, lambda: json.dumps(compute()).encode()))
 
     @property
@@ -141,7 +144,7 @@ class PreparedArray:
 
     @cached_property
     def health(self) -> tuple[Health, ...]:
-        stored = self._stored("health", lambda: [astuple(each) for each in self._blamed()])
+        stored = self.stored("health", lambda: list(map(astuple, self._blamed())), self.treatment)
         return tuple(Health(Fit(*toas), Fit(*smooth), sites) for toas, smooth, sites in stored)
 
     def _blamed(self) -> list[Health]:
@@ -174,6 +177,14 @@ class PreparedArray:
         return tuple(Health(b.toas if a.toas.is_wrong else a.toas, b.smooth) for a, b in pairs)
 
     @property
+    def noise_dictionary(self) -> dict[str, Any] | None:
+        """Of an array that is joined or refitted, whose noise is in none of its inputs."""
+        if not self.release.datasets[0].shares_red:
+            return None
+        each = zip(self.release.datasets, self.part_values, self.pulsars, strict=True)
+        return {k: v for d, own, pulsar in each for k, v in d.dictionary(own, pulsar.red).items()}
+
+    @property
     def findings(self) -> Mapping[str, Findings]:
         """By pulsar: what preparing it turned up, and whether its noise model fits."""
         parts = zip(self.pulsars, self.pulsar_findings, self.health, strict=True)
@@ -189,15 +200,17 @@ def prepare(
 ) -> PreparedArray:
     """`reducer` imposes another array's grid."""
     reducer = reducer or reducer_for(release, settings, workspace)
-    pulsars, findings = zip(*reducer.reduce_all(release.datasets, workspace), strict=True)
+    reductions = reducer.reduce_all(release.datasets, workspace)
+    pulsars = tuple(each.pulsar for each in reductions)
     sites, references = sites_of(pulsars), (release.ephemeris, release.timescale)
     site_bound = USUAL_SITE_BOUND if settings.site_bound is None else settings.site_bound
     everything = dataclasses.replace(settings, cancel=("all",), site_bound=site_bound)
-    return PreparedArray(
+    prepared = PreparedArray(
         release,
         reducer,
         pulsars,
-        findings,
+        tuple(each.findings for each in reductions),
+        tuple(each.values for each in reductions),
         cancelled(settings, sites),
         bounds_for(settings, *references, sites),
         bounds_for(everything, *references, sites),
@@ -205,6 +218,7 @@ def prepare(
         settings.gw_log10_amp,
         workspace.side_by_side,
     )
+    return refitted(prepared)
 
 
 def reducer_for(release: Release, settings: Settings, workspace: Workspace) -> Reducer:
@@ -213,7 +227,7 @@ def reducer_for(release: Release, settings: Settings, workspace: Workspace) -> R
         days = max(days, DEFAULT_GRID_STEP)
     # It starts on a whole day, so that the timescale does not move it.
     grid = Grid.covering(math.floor(release.start / DAY) * DAY, release.end, days * DAY)
-    rows = sum(min(entry.n_toas, grid.n_splines) for entry in release.entries)
+    rows = sum(min(part.n_toas, grid.n_splines) for part in release.parts)
     require_room(rows * 4 * grid.n_splines, "Raise --grid-step.")
     span = release.span
     searched = Band.covering(grid.start, span, 0, settings.freq_max or 0).top
@@ -221,7 +235,7 @@ def reducer_for(release: Release, settings: Settings, workspace: Workspace) -> R
     band = Band.covering(grid.start, span, grid.nyquist, settings.gw_freqs / span, reach)
     require_room((4 * 2 * band.top * span) ** 2 * 4, "Lower --gw-freqs, or raise --grid-step.")
     nodes = math.pi * band.reach * span
-    numbers = nodes * sum(min(entry.n_toas, nodes) for entry in release.entries)
+    numbers = nodes * sum(min(part.n_toas, nodes) for part in release.parts)
     require_room(numbers, "Lower --freq-max, or raise --grid-step.")
     return Reducer(grid, band, workspace.cache)
 

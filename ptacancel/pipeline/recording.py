@@ -7,10 +7,10 @@ from typing import Any
 
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import Notes
+from ptacancel.core.errors import Notes, listing
 from ptacancel.core.version import __version__
-from ptacancel.pipeline.datasets import Findings
 from ptacancel.pipeline.misfit import array_misfit
+from ptacancel.pipeline.parts import Findings
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.release import Release, hashed
 from ptacancel.pipeline.settings import Settings, recorded_settings
@@ -35,19 +35,21 @@ def record(
     `resolved` holds the values that the job chose for settings that were left open.
     """
     entries, findings = release.entries if release else [], findings or {}
+    parts = release.parts if release else []
     used, read, array = recorded_settings(settings, groups), hashed(files), None
     if release:
         used |= {"ephem": release.ephemeris, "clock": release.timescale}
         notes, read = release.notes + notes, {**release.files, **read}
-        n_toas = sum(entry.n_toas for entry in entries)
-        array = ArrayFacts(
-            release.names, n_toas, release.span, release.ephemeris, release.timescale
-        )
-    by_pulsar = {e.name: e.notes + findings.get(e.name, Findings()).notes for e in entries}
+        n_toas, references = sum(p.n_toas for p in parts), (release.ephemeris, release.timescale)
+        releases = release.pulsars_by_release
+        array = ArrayFacts(release.names, n_toas, release.span, *references, releases)
+    datasets = release.datasets if release else ()
+    by_pulsar = {d.name: d.notes + findings.get(d.name, Findings()).notes for d in datasets}
+    clips = settings.clip or any(part.clip for part in parts)
     used |= resolved or {}
     return Record(
         array,
-        {name: own.clipped for name, own in findings.items()} if settings.clip else None,
+        {name: own.clipped for name, own in findings.items()} if clips else None,
         (*notes.warnings, *_grouped(by_pulsar, "warnings")),
         (*notes.adaptations, *_grouped(by_pulsar, "adaptations")),
         Provenance(
@@ -70,6 +72,12 @@ def array_record(
     """For a job on a prepared array. `grid` and `findings` replace the array's own."""
     shared = array_misfit(prepared.fast_noise, prepared.reducer.band)
     shared += site_notes(settings, {pulsar.name: pulsar.sites for pulsar in prepared.pulsars})
+    corrected = {each.site for part in prepared.release.parts for each in part.corrections}
+    if absent := sorted(corrected - set(prepared.sites)):
+        shared.warn(
+            f"--site-corrections names {listing(absent)}, where no TOA was taken; the sites are "
+            f"{listing(prepared.sites, 20)}"
+        )
     if settings.resampler == "direct" and {"band", "xcorr"} & set(groups):
         shared.adapt(
             "--resampler direct serves combine and reconstruct; the rest use least squares"
@@ -95,7 +103,9 @@ def input_hashes(entries: Iterable[Entry], files: Mapping[Path, str]) -> dict[st
         hashes = {f"{i}/{path.name}": digest for i, (path, digest) in enumerate(files.items())}
     for entry in entries:
         for name, digest in entry.hashes.items():
-            hashes[name if hashes.get(name, digest) == digest else f"{entry.name}/{name}"] = digest
+            key = name
+            while hashes.setdefault(key, digest) != digest:  # another file of that name
+                key = f"{entry.name}/{key}"
     return dict(sorted(hashes.items()))
 
 

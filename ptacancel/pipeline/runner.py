@@ -49,5 +49,6 @@ class Runner:
             if name in _ON_THE_ARRAY:
                 return job(self.prepared, settings, workspace)
             if name in _ON_THE_RELEASE:
-                return job(self.release, settings, workspace)
+                refits = name != "fit_noise" and any(d.awaits_refit for d in self.release.datasets)
+                return job(self.prepared.release if refits else self.release, settings, workspace)
             return job(settings, workspace)

@@ -1,15 +1,24 @@
 """Every option, once: its config key, its flag, its default and its help."""
 
-from dataclasses import dataclass, fields
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ptacancel.core.constants import CONFIG_SUFFIXES, EPHEMERIS_NAME
-from ptacancel.core.errors import UsageError, listing
-from ptacancel.core.schema import convert_fields, option
+from ptacancel.core.errors import UsageError
+from ptacancel.core.schema import as_list, convert_fields, option
 from ptacancel.core.sources import KINDS, REFERENCES
 from ptacancel.core.statistics import STATISTICS
 from ptacancel.pipeline.forecast_plan import Forecast
+from ptacancel.pipeline.release_plan import (
+    OWN,
+    ReleasePlan,
+    joined_configs,
+    plans_of,
+    settled,
+    with_defaults,
+)
 from ptacancel.simulation.plan import Simulation, SingleSource, SiteEvent, SiteWander
 
 DEFAULT_GRID_STEP = 60.0
@@ -33,6 +42,9 @@ class Settings:
 
     noise: tuple[Path, ...] = _option(
         "data", (), "Noise dictionary, or a folder of them, in place of the pulsars' own noise."
+    )
+    refit_red: bool | None = _option(
+        "data", None, "Fit each pulsar's red noise beside the common process (default: in a join)."
     )
     dm_units: Literal["auto", "enterprise", "temponest"] = _option(
         "data",
@@ -72,7 +84,9 @@ class Settings:
         "data", False, "Accept a lone TOA that stretches the array's span by over five years."
     )
     pulsars: tuple[str, ...] = _option("data", (), "Use only these pulsars.")
-    exclude: tuple[str, ...] = _option("data", (), "Leave these pulsars out.")
+    exclude: tuple[str, ...] = _option(
+        "data", (), "Leave these pulsars out; RELEASE:PULSAR, of that release alone."
+    )
     clip: float | None = _option("data", None, "Remove outliers beyond this many sigma.", 2, 1e6)
     grid_step: float | None = _option(
         "data", None, "Days between grid points (default 60; the cadence if direct).", 1e-3, 1000
@@ -214,6 +228,9 @@ class Settings:
     quiet: bool = _option("running", False, "Print errors only.")
     verbose: bool = _option("running", False, "Print each adaptation and each file written.")
 
+    releases: tuple[ReleasePlan, ...] = _option(
+        "section", (), "The releases to join: for each name a config, or how it is read."
+    )
     simulation: Simulation | None = _option("section", None, "What simulate makes.")
     forecast: Forecast | None = _option("section", None, "What forecast assumes.")
 
@@ -230,32 +247,63 @@ class Settings:
         named = {name for word in self.cancel for name in _SOURCE_GROUPS.get(word, (word,))}
         return tuple(name for name in _SOURCE_NAMES if name in named)
 
+    def of_release(self, plan: ReleasePlan) -> "Settings":
+        """For reading one release of a join."""
+        own: dict[str, Any] = dict.fromkeys(OWN, ()) | with_defaults(plan.reading, vars(self))
+        return replace(self, releases=(), **own)
 
-def resolve_settings(config: Path | None, given: dict[str, Any]) -> Settings:
-    """A config's values, overridden by those given. The config may be among the given inputs."""
-    chosen = convert_fields(Settings, given, "option")
+
+def resolve_settings(config: Path | Sequence[Path] | None, given: dict[str, Any]) -> Settings:
+    """A config's values, overridden by those given. Configs may be among the given inputs.
+
+    Several configs are several releases.
+    """
+    chosen, configs = _converted(given, "option", Path()), as_list(config or ())
     inputs = chosen.pop("inputs", ())
-    configs = [path for path in inputs if path.suffix.lower() in CONFIG_SUFFIXES]
+    named = [path for path in inputs if path.suffix.lower() in CONFIG_SUFFIXES]
     # Among files it may have come from a glob, and is left out with a warning.
-    if configs and not any(path.is_file() for path in inputs if path not in configs):
-        if config or len(configs) > 1:
-            raise UsageError(f"{listing([*filter(None, [config]), *configs])}: give one config.")
-        config, inputs = configs[0], tuple(path for path in inputs if path not in configs)
-    values = _read_config(config) if config else {}
-    return Settings(**values | chosen | ({"inputs": inputs} if inputs else {}))
+    if named and not any(path.is_file() for path in inputs if path not in named):
+        configs, inputs = configs + named, tuple(path for path in inputs if path not in named)
+    read = [(path, _read_config(path)) for path in configs]
+    values = joined_configs(read) if len(read) > 1 else read[0][1] if read else {}
+    if inputs and (len(read) > 1 or "releases" in chosen):
+        raise UsageError(
+            f"{inputs[0]} belongs to none of the releases. Give it a config of its own, or give "
+            "one config."
+        )
+    if inputs:
+        chosen |= {"inputs": inputs, "releases": ()}
+    elif (values | chosen).get("releases"):
+        chosen = settled(values, chosen) | {"inputs": ()}
+    return Settings(**values | chosen)
 
 
-def _read_config(path: Path) -> dict[str, Any]:
+def _read_config(path: Path, nested: bool = False) -> dict[str, Any]:
     from ptacancel.core.structured import read_yaml  # keeps --help quick
 
     content = read_yaml(path)
-    if content is None:
-        return {}
-    values = convert_fields(Settings, content, str(path), path.parent)
+    if nested and isinstance(content, Mapping) and content.get("releases"):
+        raise UsageError(f"{path} is itself a join, so it cannot be a release. List its releases.")
+    values = {} if content is None else _converted(content, str(path), path.parent)
+    if values.get("inputs") and values.get("releases"):
+        raise UsageError(f"{path} has both 'inputs' and 'releases'. Make the inputs a release.")
     if "ephem" in values:
         values["ephem"] = tuple(
             name if EPHEMERIS_NAME.fullmatch(name) else str(path.parent / Path(name).expanduser())
             for name in values["ephem"]
+        )
+    return values
+
+
+def _converted(content: Any, where: str, folder: Path) -> dict[str, Any]:
+    if not isinstance(content, Mapping):
+        return convert_fields(Settings, content, where, folder)
+    sections = {key: own for key, own in content.items() if str(key).strip().lower() == "releases"}
+    rest = {key: value for key, value in content.items() if key not in sections}
+    values = convert_fields(Settings, rest, where, folder)
+    for section in filter(None, sections.values()):
+        values["releases"] = plans_of(
+            section, f"{where}: releases", folder, _converted, lambda path: _read_config(path, True)
         )
     return values
 
@@ -275,6 +323,11 @@ def recorded_settings(settings: Settings, groups: tuple[str, ...]) -> dict[str, 
             word for word, names in _SOURCE_GROUPS.items() if names == settings.cancelled
         )
         values["cancel"] = next(groups_named, ",".join(settings.cancelled))
+    if settings.releases and "data" in groups:
+        values["releases"] = {
+            plan.name: {k: portable(v) for k, v in plan.reading.items() if k != "clock_dir"}
+            for plan in settings.releases
+        }
     return values
 
 

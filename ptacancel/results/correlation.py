@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
 from ptacancel.results.posterior import PosteriorResult
 from ptacancel.results.record import Found
+from ptacancel.results.releases import Releases
 
 
 @dataclass(frozen=True)
@@ -82,6 +84,8 @@ class XcorrResult(Found):
     curves: Mapping[str, tuple[Estimate, ...]]  # by error, or "both"; at each of CURVE_BOUNDS
     sites: tuple[str, ...]
     with_sites: WithSites | None  # None without several sites
+    releases: Releases | None  # None unless they are joined
+    noise: Mapping[str, Any] | None  # the whole array's, if it was joined or refitted
 
     @property
     def every_curve(self) -> dict[str, tuple[Estimate, ...]]:

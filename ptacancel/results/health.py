@@ -11,6 +11,7 @@ from ptacancel.results.correlation import XcorrResult
 from ptacancel.results.frequency import SensitivityResult
 from ptacancel.results.posterior import PosteriorResult
 from ptacancel.results.record import Found, Outlier
+from ptacancel.results.releases import Releases
 from ptacancel.results.series import CleanedPulsar, CombineResult, ReconstructResult
 
 
@@ -41,6 +42,7 @@ class Fault:
 class CheckResult(Found):
     faults: tuple[Fault, ...]
     pulsars: tuple[PulsarHealth, ...]
+    releases: Releases | None = None  # None unless they are joined
 
 
 @dataclass(frozen=True)

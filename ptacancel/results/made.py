@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,7 @@ class IngestResult(Found):
     contents: Callable[[], Iterator[bytes]]  # made as they are written, to save memory
     n_toas: int
     excluded: tuple[str, ...]  # the files of pulsars that --exclude names
+    noise: Mapping[str, Any] | None  # the whole array's, if it was joined or refitted
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ class ArrayFacts:
     span: float
     ephemeris: str | None
     timescale: str | None
+    releases: Mapping[str, tuple[str, ...]]  # each one's pulsars, if they are joined
 
 
 @dataclass(frozen=True)

@@ -108,7 +108,7 @@ def test_epta_dr2_runs_and_its_dm_amplitudes_are_in_temponest_units(data, measur
         measured(f"epta-dr2: price of {each.name}", found["price"][each.name], stated)
 
     def log_likelihoods(units):
-        for dataset in runner_of(data / "epta-dr2", dm_units=units).release.datasets:
+        for dataset in runner_of(data / "epta-dr2", dm_units=units).release.parts:
             pulsar, noise, _ = dataset.prepare()
             free = FreeTerms(pulsar.design, pulsar.errors)
             random, residuals = map(

@@ -27,7 +27,9 @@ def test_site_errors_do_not_move_epta_and_a_background_is_recovered(data, tmp_pa
     snrs["as published"] = Analysis(**epta | model | {"gw_freqs": 14}).xcorr_snr().summary
     wrong = injected(tmp_path / "wrong", epta, add_site="all:3us")
     snrs["wrong"] = Analysis(wrong, **model).xcorr_snr().summary
-    moved = {k: abs(np.ptp([s[k]["snr"] for s in snrs.values()])) for k in ("standard", "kernel_blind")}
+    moved = {
+        k: abs(np.ptp([s[k]["snr"] for s in snrs.values()])) for k in ("standard", "kernel_blind")
+    }
     assert measured("epta: 3 us at each site", moved["kernel_blind"], "under 0.01") < 0.01
     assert moved["standard"] > 1
     loud = injected(tmp_path / "loud", epta, add_site="all:3us", add_background=3e-14)
@@ -70,7 +72,9 @@ def test_the_parkes_day_is_found_and_ng11_claims_nothing(data, measured):
 
 
 @long
-def test_a_wrong_clock_file_of_epta_is_followed_and_corrected(data, tmp_path, tmp_path_factory, measured):
+def test_a_wrong_clock_file_of_epta_is_followed_and_corrected(
+    data, tmp_path, tmp_path_factory, measured
+):
     def error(mjd):
         return 6e-7 * np.sin(mjd / 150) + 4e-7 * np.cos(mjd / 260)
 
@@ -90,10 +94,15 @@ def test_a_wrong_clock_file_of_epta_is_followed_and_corrected(data, tmp_path, tm
         without_unmeasurable(mjd, each, valid)[valid]
         for each in (np.array(series["nancay"]), error(mjd))
     )
-    assert measured("epta: correlation with the clock file's error", np.corrcoef(ours, truth)[0, 1]) > 0.95
+    assert (
+        measured("epta: correlation with the clock file's error", np.corrcoef(ours, truth)[0, 1])
+        > 0.95
+    )
     out = tmp_path_factory.mktemp("found")
     found.write(out, plots=False)
     after = Analysis(**epta, site_corrections=out / "sites/nancay.clk").reconstruct()
-    left = without_unmeasurable(mjd, np.array(after.tables["reconstruction_sites"]["nancay"]), valid)
+    left = without_unmeasurable(
+        mjd, np.array(after.tables["reconstruction_sites"]["nancay"]), valid
+    )
     assert not after.summary["sites"]["nancay"]["detected"]
     assert measured("epta: part of it left", rms(left) / rms(truth)) < 0.15

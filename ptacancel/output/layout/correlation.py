@@ -16,11 +16,13 @@ from ptacancel.core.constants import DAY
 from ptacancel.core.sources import REFERENCES, SiteClocks
 from ptacancel.core.statistics import BOUNDED, STATISTICS, Statistic
 from ptacancel.output.layout.posterior import treatment_summary
+from ptacancel.output.layout.releases import releases_summary, releases_tables
 from ptacancel.output.layout.shared import (
     ESTIMATE,
     attributes,
     band_summary,
     bounds_summary,
+    noise_file,
     over_draws,
     render,
     result_of,
@@ -32,6 +34,7 @@ from ptacancel.output.result import Result, series_table, table, table_of_rows
 from ptacancel.output.wording import correlation as words
 from ptacancel.output.wording.bounds import how_wrong
 from ptacancel.output.wording.posterior import describe_limits
+from ptacancel.output.wording.releases import describe_releases
 from ptacancel.results.correlation import CompareResult, WithSites, XcorrResult
 from ptacancel.results.posterior import UNCORRELATED
 
@@ -71,10 +74,15 @@ def xcorr(found: XcorrResult) -> Result:
         else None,
         "sites": found.sites,
         **({"with_sites": _with_sites(found.with_sites)} if found.with_sites else {}),
+        **releases_summary(found.releases),
         "caveat": words.NOISE_CAVEAT,
         "cancelled_band": band_summary(found.band),
     }
-    result = result_of(found, "xcorr", summary, lines=words.describe_correlation(found))
+    lines = words.describe_correlation(found)
+    lines += describe_releases(found.releases) if found.releases else []
+    result = result_of(found, "xcorr", summary, lines=lines)
+    result.tables |= releases_tables(found.releases, "xcorr")
+    result.other_files = partial(noise_file, found.noise)
     snrs = {s.name: (each.snr, each.threshold_snr) for s, each in found.measured.items()}
     invalid = None if found.bounds_hold else BOUNDED.name
     result.figures["xcorr"] = partial(correlation_plots.against_thresholds, snrs, invalid)

@@ -8,6 +8,7 @@ import numpy as np
 from astropy.table import vstack
 
 from ptacancel.core.constants import DAY
+from ptacancel.output.layout.releases import releases_summary, releases_tables
 from ptacancel.output.layout.series import cleaned_table
 from ptacancel.output.layout.shared import attributes, render, result_of
 from ptacancel.output.plots import correlation as correlation_plots
@@ -15,6 +16,7 @@ from ptacancel.output.plots import series as series_plots
 from ptacancel.output.plots import sky as sky_plots
 from ptacancel.output.result import Result
 from ptacancel.output.wording import health as words
+from ptacancel.output.wording.releases import describe_releases
 from ptacancel.results.health import CheckResult, PulsarHealth, RunResult
 
 
@@ -22,7 +24,8 @@ from ptacancel.results.health import CheckResult, PulsarHealth, RunResult
 def check(found: CheckResult) -> Result:
     pulsars = found.pulsars
     summary = {"ok": not found.faults, "errors": found.faults, "pulsars": list(map(_row, pulsars))}
-    result = result_of(found, "check", summary)
+    result = result_of(found, "check", summary | releases_summary(found.releases))
+    result.tables |= releases_tables(found.releases, "check")
     if pulsars:
         names, ratios = [p.name for p in pulsars], [p.fit.ratio for p in pulsars]
         label = "Whitened chi-squared per dof"
@@ -33,6 +36,7 @@ def check(found: CheckResult) -> Result:
             "coverage": _coverage(pulsars),
         }
         result.lines = words.health_table(pulsars)
+        result.lines += describe_releases(found.releases) if found.releases else []
     return result
 
 

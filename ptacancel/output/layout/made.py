@@ -2,13 +2,14 @@
 
 import shlex
 from functools import partial
+from itertools import chain
 
 import numpy as np
 
 from ptacancel.core.text import read_bytes
 from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.output.ingested import outdated_pulsars
-from ptacancel.output.layout.shared import render, result_of
+from ptacancel.output.layout.shared import noise_file, render, result_of
 from ptacancel.output.result import Result, json_bytes, series_table, table, table_of_rows
 from ptacancel.output.wording.bounds import duration
 from ptacancel.results.made import (
@@ -28,7 +29,9 @@ def ingest(found: IngestResult) -> Result:
         found,
         "",
         {"files": found.files},
-        other_files=lambda: zip(found.files, found.contents(), strict=True),
+        other_files=lambda: chain(
+            zip(found.files, found.contents(), strict=True), noise_file(found.noise)
+        ),
         outdated=partial(outdated_pulsars, found),
         lines=[f"Ingested {len(found.files)} pulsars, {found.n_toas} TOAs."],
     )

@@ -14,7 +14,7 @@ from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.sky import sky_angles
 from ptacancel.core.version import FORMAT_VERSION
-from ptacancel.output.result import Result, plain
+from ptacancel.output.result import Result, json_bytes, plain
 from ptacancel.output.wording.shared import describe_band, describe_grid
 from ptacancel.results.record import Found
 
@@ -31,12 +31,18 @@ def result_of(found: Found, name: str, summary: Mapping[str, Any], **contents: A
     record = found.record
     whole = {"format_version": FORMAT_VERSION, **summary}
     if record.array:
-        whole["array"] = record.array
+        whole["array"] = {k: v for k, v in vars(record.array).items() if v or k != "releases"}
     if record.clipped is not None:
         toas = ((pulsar, toa) for pulsar, own in record.clipped.items() for toa in own)
         whole["clipped"] = [{"pulsar": pulsar, **vars(toa)} for pulsar, toa in toas]
     whole |= {key: getattr(record, key) for key in ("warnings", "adaptations", "provenance")}
     return Result(name, plain(whole), inputs=list(record.inputs), **contents)
+
+
+def noise_file(values: Mapping[str, Any] | None) -> list[tuple[str, bytes]]:
+    """The noise of a joined or refitted array, as --noise reads it."""
+    content = {"format_version": FORMAT_VERSION, **(values or {})}
+    return [("array_noise.json", json_bytes(content))] if values else []
 
 
 def attributes(value: object, *names: str) -> dict[str, Any]:

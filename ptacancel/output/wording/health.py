@@ -6,6 +6,7 @@ from ptacancel.core.constants import YEAR
 from ptacancel.output.wording import posterior
 from ptacancel.output.wording.bounds import how_wrong
 from ptacancel.output.wording.correlation import describe_cost, describe_standard, verdict
+from ptacancel.output.wording.releases import RELEASES_QUESTION, describe_releases
 from ptacancel.output.wording.series import describe_common_errors
 from ptacancel.output.wording.sites import describe_sites
 from ptacancel.results.health import PulsarHealth, RunResult
@@ -34,6 +35,7 @@ def answers(found: RunResult) -> dict[str, str]:
         if len(found.xcorr.sites) > 1 or any(s.found for s in found.reconstruct.audit.sites)
         else {}
     )
+    joined = found.xcorr.releases
     return {
         "Is there a correlated signal?": describe_standard(found.xcorr),
         "Does it survive cancelling?": verdict(found.xcorr),
@@ -42,4 +44,5 @@ def answers(found: RunResult) -> dict[str, str]:
         "How wrong would the references have to be?": how_wrong(found.xcorr),
         **sampled,
         **sites,
+        **({RELEASES_QUESTION: " ".join(describe_releases(joined))} if joined else {}),
     }

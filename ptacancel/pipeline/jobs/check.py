@@ -2,23 +2,25 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from ptacancel.core.errors import Notes, PtacancelError, UsageError, counted, listing
+from ptacancel.core.errors import Notes, PtacancelError, counted, listing
 from ptacancel.noise.outliers import find_outliers
-from ptacancel.pipeline.datasets import Dataset, Findings, Reducer, describe_outliers
+from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.faults import Faults
+from ptacancel.pipeline.jobs.releases import releases_of
+from ptacancel.pipeline.parts import Findings, Part, describe_outliers
 from ptacancel.pipeline.prepared import PreparedArray, prepare, reducer_for
-from ptacancel.pipeline.reading import select_inputs, time_inputs
 from ptacancel.pipeline.recording import array_record, record
-from ptacancel.pipeline.release import faults_of, shared_references, with_noise
+from ptacancel.pipeline.reducing import Reducer
+from ptacancel.pipeline.release import gather
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
-from ptacancel.results.health import CheckResult, Fault, PulsarHealth
+from ptacancel.results.health import CheckResult, PulsarHealth
 from ptacancel.results.record import Outlier
-from ptacancel.timing.finding.entry import Entry
-from ptacancel.timing.finding.roster import distinct_pulsars
 
 _OUTLIER_SIGMA = 5.0
 
@@ -29,67 +31,57 @@ class Examined:
 
     n_toas: int
     wrms: float
+    weight: float  # of all the TOAs
     outliers: tuple[Outlier, ...]
+    unclipped: tuple[float, ...]  # the MJD of each that is still in the data
 
 
 def check(settings: Settings, workspace: Workspace) -> CheckResult:
     """A file that cannot be used becomes a fault; the others are still examined."""
-    notes = Notes()
-    selection = select_inputs(settings, notes)
-    entries, failures = time_inputs(settings, selection, workspace)
-    entries, references, faults = _as_one_array(settings, entries, notes)
-    examined: dict[str, Examined] = {}
-    if entries:
-        release = with_noise(settings, entries, selection.all_names, references, notes)
+    notes, faults = Notes(), Faults(strict=False)
+    release, good = gather(settings, workspace, notes, faults), []
+    if release:
         reducer = reducer_for(release, settings, workspace)
         task = partial(_examine_and_reduce, reducer)
-        outcomes = workspace.executor.attempt(task, release.datasets, "Checking")
-        for entry, outcome in zip(entries, outcomes, strict=True):
-            if isinstance(outcome, PtacancelError):
-                failures[entry.source.path] = outcome
-            else:
-                examined[entry.name] = outcome
-    faults += [Fault(path.name, str(error)) for path, error in failures.items()]
-    if not examined:
-        return CheckResult(record(settings, ("data",), notes), tuple(faults), ())
-    good = tuple(dataset for dataset in release.datasets if dataset.entry.name in examined)
-    prepared = prepare(dataclasses.replace(release, datasets=good), settings, workspace, reducer)
-    pulsars, findings = health(prepared, list(examined.values()))
+        outcomes = iter(workspace.executor.attempt(task, release.parts, "Checking"))
+        for dataset in release.datasets:
+            own = {part.entry.source.path: next(outcomes) for part in dataset.parts}
+            failures = {path: e for path, e in own.items() if isinstance(e, PtacancelError)}
+            faults.of_files(failures)
+            good += [] if failures else [dataset]
+    found = (*faults.in_array, *faults.in_files)
+    if not (release and good):
+        return CheckResult(record(settings, ("data",), notes), found, ())
+    names = {dataset.name for dataset in good}
+    whole = tuple(dataset for dataset in release.whole if dataset.name in names)
+    release = dataclasses.replace(release, datasets=tuple(good), whole=whole)
+    prepared = prepare(release, settings, workspace, reducer)
+    pulsars, findings = health(prepared, examine_all(good, workspace))
     made = array_record(prepared, settings, (), findings=findings)
-    return CheckResult(made, tuple(faults), pulsars)
+    return CheckResult(made, found, pulsars, releases_of(prepared, settings, workspace))
 
 
-def _as_one_array(
-    settings: Settings, entries: list[Entry], notes: Notes
-) -> tuple[list[Entry], tuple[str | None, str | None], list[Fault]]:
-    """The pulsars, their references, and each reason why they do not make an array."""
-    faults = []
-    references: tuple[str | None, str | None] = (None, None)
-    try:
-        entries = distinct_pulsars(entries, notes)
-        references = shared_references(settings, entries, notes)
-    except UsageError:
-        raise
-    except PtacancelError as error:
-        faults.append(Fault(None, str(error)))
-        by_name = {entry.name: entry for entry in reversed(entries)}
-        entries = [by_name[name] for name in sorted(by_name)]
-    for fault in faults_of(settings, entries, notes) if entries else ():
-        faults += [Fault(None, line) for line in str(fault).splitlines()]
-    return entries, references, faults
-
-
-def _examine_and_reduce(reducer: Reducer, dataset: Dataset) -> Examined:
-    reducer.cache.remember(reducer.name(dataset), partial(reducer.as_bytes, dataset))
-    return _decoded(reducer.cache.remember(_name(dataset), partial(_examine, dataset)))
+def _examine_and_reduce(reducer: Reducer, part: Part) -> None:
+    reducer.cache.remember(reducer.name(part), partial(reducer.as_bytes, part))
+    reducer.cache.remember(_name(part), partial(_examine, part))
 
 
 def examine_all(datasets: Sequence[Dataset], workspace: Workspace) -> list[Examined]:
-    return list(map(_decoded, workspace.cached_map(_examine, datasets, _name, "Checking")))
+    parts = [part for dataset in datasets for part in dataset.parts]
+    found = map(_decoded, workspace.cached_map(_examine, parts, _name, "Checking"))
+    return [_pooled([next(found) for _ in dataset.parts]) for dataset in datasets]
 
 
-def _name(dataset: Dataset) -> str:
-    return f"{dataset.key()}.examined"
+def _pooled(parts: Sequence[Examined]) -> Examined:
+    weight = sum(part.weight for part in parts)
+    wrms = math.hypot(*(part.wrms * math.sqrt(part.weight / weight) for part in parts))
+    outliers = tuple(toa for part in parts for toa in part.outliers)
+    unclipped = tuple(mjd for part in parts for mjd in part.unclipped)
+    return Examined(sum(part.n_toas for part in parts), wrms, weight, outliers, unclipped)
+
+
+def _name(part: Part) -> str:
+    return f"{part.key()}.examined"
 
 
 def _decoded(content: bytes) -> Examined:
@@ -97,13 +89,18 @@ def _decoded(content: bytes) -> Examined:
     return Examined(**values | {"outliers": tuple(Outlier(**toa) for toa in values["outliers"])})
 
 
-def _examine(dataset: Dataset) -> bytes:
-    pulsar, noise, findings = dataset.prepare()
-    outliers = findings.clipped
-    if not dataset.clip:
-        outliers = describe_outliers(pulsar, find_outliers(pulsar, noise, _OUTLIER_SIGMA))
-    wrms = pulsar.weighted_rms(pulsar.after_fit(pulsar.residuals[:, None])[:, 0])
-    return json.dumps(dataclasses.asdict(Examined(len(pulsar.toas), wrms, outliers))).encode()
+def _examine(part: Part) -> bytes:
+    pulsar, noise, findings = part.prepare()
+    left = {} if part.clip else find_outliers(pulsar, noise, _OUTLIER_SIGMA)
+    unclipped = describe_outliers(pulsar, left)
+    examined = Examined(
+        len(pulsar.toas),
+        pulsar.weighted_rms(pulsar.after_fit(pulsar.residuals[:, None])[:, 0]),
+        float(sum(pulsar.errors**-2)),
+        findings.clipped + unclipped,
+        tuple(toa.mjd for toa in unclipped),
+    )
+    return json.dumps(dataclasses.asdict(examined)).encode()
 
 
 def health(
@@ -113,28 +110,29 @@ def health(
     pulsars, findings = [], dict(prepared.findings)
     parts = zip(prepared.release.datasets, prepared.pulsars, prepared.health, examined, strict=True)
     for dataset, reduced, fits, found in parts:
-        entry, own = dataset.entry, findings[reduced.name]
-        if found.outliers and not dataset.clip:
-            dates = listing((f"{toa.mjd:.3f}" for toa in found.outliers), 4)
+        own, models = findings[reduced.name], [part.entry.model for part in dataset.parts]
+        if found.unclipped:
+            dates = listing((f"{mjd:.3f}" for mjd in found.unclipped), 4)
             warning = (
-                f"{counted(len(found.outliers), 'outlier')} beyond {_OUTLIER_SIGMA:g} sigma, "
+                f"{counted(len(found.unclipped), 'outlier')} beyond {_OUTLIER_SIGMA:g} sigma, "
                 f"at MJD {dates}; --clip removes them"
             )
-            own = findings[entry.name] = Findings(own.notes + Notes(warnings=[warning]))
-        notes = entry.notes + own.notes
+            own = findings[dataset.name] = Findings(own.notes + Notes([], [warning]), own.clipped)
+        notes = dataset.notes + own.notes
+        connected = {model.get("phase_connected") for model in models}
         pulsars.append(
             PulsarHealth(
-                entry.name,
+                dataset.name,
                 found.n_toas,
                 found.wrms,
                 found.outliers,
                 fits.toas,
                 fits.smooth,
-                entry.start,
-                entry.end,
+                dataset.start,
+                dataset.end,
                 reduced.days,
-                entry.model.get("phase_connected"),
-                tuple(entry.model.get("clock_coverage", ())),
+                next(state for state in (False, None, True) if state in connected),
+                tuple(clock for model in models for clock in model.get("clock_coverage", ())),
                 tuple(notes.warnings),
                 tuple(notes.adaptations),
             )

@@ -9,6 +9,7 @@ from ptacancel.analysis.reconstruction import least_squares_reconstruction
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError
+from ptacancel.core.pulsar import Pulsar
 from ptacancel.noise.white import epoch_numbers
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.jobs.site_audit import site_audit
@@ -17,8 +18,8 @@ from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.series import CleanedPulsar
 
-# A pulsar, the splines of its delay, and each site's delay against MJD.
-_Work = tuple[Dataset, np.ndarray, dict[str, tuple[list[float], list[float]]]]
+_Tables = dict[str, tuple[list[float], list[float]]]  # each site's delay against MJD
+_Work = tuple[Dataset, np.ndarray, _Tables]  # with the splines of the pulsar's delay
 
 
 def cleaned_pulsars(
@@ -69,12 +70,19 @@ def _daily(grid: Grid, work: _Work) -> bytes:
 
 
 def _clean(grid: Grid, work: _Work) -> CleanedPulsar:
-    dataset, splines, site_delays = work
-    pulsar, _, _ = dataset.prepare()
+    parts = [_clean_part(grid, part.prepare()[0], *work[1:]) for part in work[0].parts]
+    columns = np.hstack(parts)
+    order = np.argsort(columns[0], kind="stable") if len(parts) > 1 else slice(None)
+    return CleanedPulsar(work[0].name, *columns[:, order])
+
+
+def _clean_part(
+    grid: Grid, pulsar: Pulsar, splines: np.ndarray, site_delays: _Tables
+) -> np.ndarray:
     mjd, radio = pulsar.site_toas / DAY, pulsar.radio_frequencies
     delays = grid.filter(pulsar.toas) @ splines
     for number, (site, table) in enumerate(site_delays.items()):
         # The reconstructed clock is the first site's, so the others add their offsets from it.
         delays += np.interp(mjd, *table) * ((pulsar.sites == site) - 1.0 * (number == 0))
     residuals, corrections = pulsar.after_fit(np.column_stack([pulsar.residuals, delays])).T
-    return CleanedPulsar(pulsar.name, mjd, radio, residuals, corrections, pulsar.errors)
+    return np.array([mjd, radio, residuals, corrections, pulsar.errors])

@@ -89,7 +89,7 @@ def _choices(settings: Settings) -> list[Settings]:
             "Nothing to compare. Give --ephem or --clock more than once, as in "
             "--ephem DE440 --ephem DE421."
         )
-    if stored := select_inputs(settings, Notes()).stored:
+    if stored := [entry for each in select_inputs(settings, Notes()) for entry in each.stored]:
         raise PtacancelError(
             f"{stored[0].source.path} is already timed. compare needs par and tim files."
         )

@@ -1,31 +1,42 @@
 """Collect the clock files and ephemerides that the inputs need, for a server with no network."""
 
 import dataclasses
+from pathlib import Path
 
-from ptacancel.core.errors import Notes
-from ptacancel.pipeline.reading import reading_of, reference_files, select_inputs
+from ptacancel.core.errors import Notes, within
+from ptacancel.pipeline.reading import reading_of, reference_files, select_inputs, timescale_of
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.made import FetchResult
+from ptacancel.running.cache import file_digest
 from ptacancel.running.executor import raise_failures
 from ptacancel.timing.bridge.engine import clock_files_needed
 from ptacancel.timing.references.files import (
     DEFAULT_EPHEMERIS,
     ephemeris_name,
-    newest_timescale,
     require_timescale,
 )
 
 
 def fetch(settings: Settings, workspace: Workspace) -> FetchResult:
     notes = Notes()
-    selection, files = select_inputs(settings, notes), reference_files(settings)
-    raise_failures(list(selection.failures.values()))
+    selections, files = select_inputs(settings, notes), reference_files(settings)
+    raise_failures([error for each in selections for error in each.failures.values()])
     timescales = [require_timescale(name) for name in settings.clock]
-    timescales = timescales or [newest_timescale(selection.pairs.values())]
-    pairs = [(source.path, source.tim) for source in selection.pairs if source.tim]
-    needed = clock_files_needed(pairs, timescales, files, reading_of(settings))
+    timescales = timescales or [timescale_of(settings, selections)]
+    needed: dict[str, Path] = {}
+    for each in selections:
+        pairs = [(source.path, source.tim) for source in each.pairs if source.tim]
+        with within(each.release):
+            own = reference_files(each.settings), reading_of(each.settings)
+            found = clock_files_needed(pairs, timescales, *own)
+        for name, path in found.items():
+            if file_digest(needed.setdefault(name, path)) != file_digest(path):
+                notes.warn(
+                    f"{each.release} has a {path.name} of its own, which is not saved. Keep its "
+                    "folder first in that release's clock_dir"
+                )
     paths = {}
     for name, path in sorted(needed.items()):
         paths[path.name if path.suffix else name] = path  # a download has no name of its own

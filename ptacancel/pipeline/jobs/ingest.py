@@ -2,33 +2,40 @@
 
 import dataclasses
 from collections.abc import Iterable
+from typing import Any
 
 from ptacancel.core.errors import Notes
 from ptacancel.core.names import file_stems
+from ptacancel.core.parts import joined_pulsar
 from ptacancel.core.pulsar import Pulsar
-from ptacancel.noise.building import in_enterprise_units
-from ptacancel.pipeline.datasets import Dataset, Findings
+from ptacancel.noise.model import Spectrum
+from ptacancel.noise.sharing import RED
+from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.parts import Findings, Part
 from ptacancel.pipeline.recording import record
+from ptacancel.pipeline.reducing import portable_values
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.made import IngestResult
 from ptacancel.results.record import Provenance
-from ptacancel.timing.finding.roster import chosen_names
+from ptacancel.timing.finding.identity import names_for
 from ptacancel.timing.formats.feather import write_feather
 
 
 def ingest(release: Release, settings: Settings, workspace: Workspace) -> IngestResult:
     found = workspace.executor.map(_findings, release.datasets, "Checking noise")
-    findings = dict(zip(release.names, found, strict=True))
+    findings = dict(zip(release.names, (own for own, _ in found), strict=True))
     made = record(settings, ("data",), Notes(), release=release, findings=findings)
-    wanted = chosen_names(release.all_names, (), settings.exclude)
+    unwanted = {name for each in settings.exclude for name in names_for(each, release.all_names)}
+    noise = {key: value for _, own in found for key, value in own.items()}
     return IngestResult(
         made,
         feather_names(release.names),
         lambda: (_feather(dataset, made.provenance) for dataset in release.datasets),
-        sum(entry.n_toas for entry in release.entries),
-        excluded=feather_names(name for name in release.all_names if name not in wanted),
+        sum(part.n_toas for part in release.parts),
+        excluded=feather_names(sorted(unwanted)),
+        noise=noise if release.datasets[0].shares_red and len(release.names) > 1 else None,
     )
 
 
@@ -36,26 +43,43 @@ def feather_names(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(f"{stem}.feather" for stem in file_stems(names))
 
 
-def _findings(dataset: Dataset) -> Findings:
-    return dataset.prepare()[2]
+def _findings(dataset: Dataset) -> tuple[Findings, dict[str, Any]]:
+    return prepared_parts(dataset, planets=False)[1:]
 
 
 def _feather(dataset: Dataset, provenance: Provenance) -> bytes:
-    return write_feather(standing_alone(dataset), dataclasses.asdict(provenance))
+    parts, _, noise = prepared_parts(dataset, planets=True)
+    return write_feather(as_one(dataset, parts, noise), dataclasses.asdict(provenance))
 
 
-def standing_alone(dataset: Dataset) -> Pulsar:
+def as_one(dataset: Dataset, parts: dict[str, Pulsar], noise: dict[str, Any]) -> Pulsar:
     """With its noise and its cuts built in, so that it is read again with no settings."""
-    pulsar, _, findings = dataset.prepare(planets=True)
-    values = in_enterprise_units(dataset.noise_values(pulsar))
-    notes, model = pulsar.notes + Notes(), {**dataset.entry.model, **pulsar.model}
+    if "" in parts:
+        return dataclasses.replace(parts[""], noise=noise)
+    return joined_pulsar(dataset.name, parts, noise)
+
+
+def prepared_parts(
+    dataset: Dataset, planets: bool
+) -> tuple[dict[str, Pulsar], Findings, dict[str, Any]]:
+    """Each release's TOAs, and the whole pulsar's findings and dictionary."""
+    each = [_prepared_part(part, planets) for part in dataset.parts]
+    pulsars, findings, values, reds = zip(*each, strict=True)
+    parts = {part.release: own for part, own in zip(dataset.parts, pulsars, strict=True)}
+    return parts, dataset.pooled(findings), dataset.dictionary(values, dataset.shared_red(reds))
+
+
+def _prepared_part(
+    part: Part, planets: bool
+) -> tuple[Pulsar, Findings, dict[str, Any], Spectrum | None]:
+    pulsar, noise, findings = part.prepare(planets)
+    notes, model = pulsar.notes + Notes(), {**part.entry.model, **pulsar.model}
     if coverage := model.get("clock_coverage"):
         model["clock_coverage"] = [clock | {"accepted": True} for clock in coverage]
     if findings.clipped:
         notes.adapt(f"{len(findings.clipped)} outliers were clipped at ingest")
-    return dataclasses.replace(
-        pulsar,
-        noise={f"{pulsar.name}_{key}".rstrip("_"): value for key, value in values.items()},
-        model=model,
-        notes=notes,
-    )
+    if lost := part.entry.n_toas - part.n_toas:
+        notes.adapt(f"{lost} TOAs that another release holds were left out at ingest")
+    red = next((process.spectrum for process in noise.processes if process.name == RED), None)
+    values = portable_values(part, pulsar, noise)
+    return dataclasses.replace(pulsar, model=model, notes=notes), findings, values, red

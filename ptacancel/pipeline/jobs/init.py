@@ -30,16 +30,17 @@ def init(settings: Settings, workspace: Workspace) -> InitResult:
         raise PtacancelError(
             f"{target} exists already. Remove it, or choose another folder with -o."
         )
-    selection = select_inputs(settings, notes)
+    selections = select_inputs(settings, notes)
     chosen = {f.name: v for f in fields(settings) if (v := getattr(settings, f.name)) != f.default}
     chosen["output"] = settings.output / "out"
     folders = [path / name for path in settings.inputs for name in ("noise", "noisefiles")]
     if noise := tuple(folder for folder in folders if any(folder.glob("*.json"))):
         chosen.setdefault("noise", noise)
-    if selection.pairs:
+    if any(each.pairs for each in selections):
         chosen.setdefault("ephem", (DEFAULT_EPHEMERIS,))
-        chosen.setdefault("clock", (timescale_of(settings, selection),))
-    names = listing((json.dumps(name)[1:-1] for name in selection.all_names), 6)
+        chosen.setdefault("clock", (timescale_of(settings, selections),))
+    every = sorted({name for each in selections for name in each.all_names})
+    names = listing((json.dumps(name)[1:-1] for name in every), 6)
     lines = [
         *textwrap.wrap(f"# For {names}.", 100, subsequent_indent="# "),
         f"# Use it with: ptacancel run -c {shlex.quote(target.name)}",
@@ -50,6 +51,10 @@ def init(settings: Settings, workspace: Workspace) -> InitResult:
             value = _as_yaml(chosen.get(field.name, field.default), settings.output)
             entry = f"{'' if field.name in chosen else '# '}{field.name}: {value}".rstrip()
             lines += ["", f"# {field.metadata['doc']}", entry]
+    lines += ["", "releases:"] * bool(settings.releases)
+    for plan in settings.releases:
+        lines.append(f"  {json.dumps(plan.name)}:")
+        lines += [f"    {k}: {_as_yaml(v, settings.output)}" for k, v in plan.reading.items() if v]
     return InitResult(record(settings, (), notes), target, "\n".join([*lines, ""]))
 
 

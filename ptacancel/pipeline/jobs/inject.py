@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import defaultdict
 from functools import partial
 
 import numpy as np
@@ -11,8 +12,9 @@ from ptacancel.core.errors import Notes, UsageError, listing
 from ptacancel.core.sources import CLOCK, EPHEMERIS, ErrorSource, SiteClocks
 from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
-from ptacancel.pipeline.datasets import Dataset, Findings
-from ptacancel.pipeline.jobs.ingest import feather_names, standing_alone
+from ptacancel.pipeline.datasets import Dataset
+from ptacancel.pipeline.jobs.ingest import as_one, feather_names, prepared_parts
+from ptacancel.pipeline.parts import Findings
 from ptacancel.pipeline.recording import record
 from ptacancel.pipeline.release import Release
 from ptacancel.pipeline.settings import Settings
@@ -94,23 +96,30 @@ def _planned(
 
 
 def _sites(dataset: Dataset) -> set[str]:
-    return set(dataset.entry.load().sites.tolist())
+    return {site for part in dataset.parts for site in part.load().sites.tolist()}
 
 
 def _survey(
     injection: Injection, work: tuple[int, Dataset]
 ) -> tuple[Findings, dict[str, float], np.ndarray]:
     """With the rms that the timing model leaves of each part, and each event's count of TOAs."""
-    pulsar, _, findings = work[1].prepare()
-    parts = injection.parts(work[0], pulsar)
-    left = pulsar.after_fit(np.column_stack(list(parts.values()))).T
-    sizes = {kind: pulsar.weighted_rms(own) for kind, own in zip(parts, left, strict=True)}
-    return findings, sizes, injection.events.masks(pulsar).sum(axis=1)
+    pulsars, findings, _ = prepared_parts(work[1], planets=False)
+    squares: dict[str, float] = defaultdict(float)
+    for pulsar in pulsars.values():
+        delays = injection.parts(work[0], pulsar)
+        left = pulsar.after_fit(np.column_stack(list(delays.values()))).T
+        for kind, own in zip(delays, left, strict=True):
+            squares[kind] += float(np.sum((own / pulsar.errors) ** 2))
+    weight = sum(np.sum(pulsar.errors**-2) for pulsar in pulsars.values())
+    counts = [injection.events.masks(pulsar).sum(axis=1) for pulsar in pulsars.values()]
+    sizes = {kind: math.sqrt(total / weight) for kind, total in squares.items()}
+    return findings, sizes, np.sum(counts, axis=0)
 
 
 def _feather(injection: Injection, index: int, dataset: Dataset, provenance: Provenance) -> bytes:
-    pulsar = standing_alone(dataset)
-    delays = np.sum(list(injection.parts(index, pulsar).values()), axis=0)
-    pulsar.notes.warn("'ptacancel inject' added signals or errors to these residuals")
-    changed = dataclasses.replace(pulsar, residuals=pulsar.residuals + delays)
-    return write_feather(changed, dataclasses.asdict(provenance))
+    pulsars, _, noise = prepared_parts(dataset, planets=True)
+    for release, pulsar in pulsars.items():
+        delays = np.sum(list(injection.parts(index, pulsar).values()), axis=0)
+        pulsar.notes.warn("'ptacancel inject' added signals or errors to these residuals")
+        pulsars[release] = dataclasses.replace(pulsar, residuals=pulsar.residuals + delays)
+    return write_feather(as_one(dataset, pulsars, noise), dataclasses.asdict(provenance))

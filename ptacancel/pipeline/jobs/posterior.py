@@ -107,12 +107,10 @@ def _with_red_noise_free(
     pulsars = list(prepared.pulsars)
     lacking = [index for index, pulsar in enumerate(pulsars) if pulsar.red is None]
     overrides = _NO_RED_NOISE if settings.sample_red == "all" else {}
-    datasets = [
-        dataclasses.replace(prepared.release.datasets[i], overrides=overrides) for i in lacking
-    ]
+    datasets = [prepared.release.datasets[index].overridden(overrides) for index in lacking]
     reducer = dataclasses.replace(prepared.reducer, whole_red=True)
-    for index, (pulsar, _) in zip(lacking, reducer.reduce_all(datasets, workspace), strict=True):
-        pulsars[index] = pulsar
+    for index, reduction in zip(lacking, reducer.reduce_all(datasets, workspace), strict=True):
+        pulsars[index] = reduction.pulsar
     if fixed := [pulsar.name for pulsar in pulsars if pulsar.red is None]:
         notes.adapt(f"the posterior gives no red noise to {listing(fixed)}, whose noise has none")
     return pulsars

@@ -12,6 +12,7 @@ from ptacancel.pipeline.jobs.measuring import (
     measurements,
     unavailable_statistics,
 )
+from ptacancel.pipeline.jobs.releases import releases_of
 from ptacancel.pipeline.jobs.repeats import (
     noise_draws,
     null_snrs,
@@ -105,4 +106,6 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         curves,
         prepared.sites,
         with_sites(prepared, settings, workspace, measured, bounds),
+        releases_of(prepared, settings, workspace, measured),
+        prepared.noise_dictionary,
     )

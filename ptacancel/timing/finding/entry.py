@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,13 +10,14 @@ import numpy as np
 
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.parts import part_of
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import normalised
 from ptacancel.core.slips import stray_rows
 from ptacancel.core.text import read_bytes
 from ptacancel.running.cache import Cache
 from ptacancel.timing.finding.discovery import Source
-from ptacancel.timing.formats.feather import feather_outline, read_feather
+from ptacancel.timing.formats.feather import feather_outline, feather_parts, read_feather
 
 
 @dataclass(frozen=True)
@@ -36,6 +37,8 @@ class Entry:
     hashes: dict[str, str]  # of each file that was read, by its name
     files: tuple[Path, ...]
     cached: tuple[Cache, str] | None  # where the result of a par/tim pair is kept
+    release: str = ""  # if its file holds a joined pulsar, the part that this is
+    releases_in_file: tuple[str, ...] = ()
 
     def load(self, planets: bool = False) -> Pulsar:
         path = self.source.path
@@ -44,7 +47,8 @@ class Entry:
             raise PtacancelError(f"{path}: it or its cache entry changed during the run. Rerun.")
         if self.source.format == "hdf5":
             return _read_hdf5(content, path)
-        return read_feather(content, path, planets)
+        pulsar = read_feather(content, path, planets)
+        return part_of(pulsar, self.release) if self.release else pulsar
 
 
 def _read_hdf5(content: bytes, path: Path) -> Pulsar:
@@ -66,29 +70,51 @@ def entry_for(
     else:
         name, toas, directions, model, notes = feather_outline(content, source.path)
     digest = hashlib.sha256(content).hexdigest()
-    strays = stray_rows(toas)
-    usual = np.delete(toas, strays)
     return Entry(
         name=name,
         source=source,
         digest=digest,
-        start=float(toas.min()),
-        end=float(toas.max()),
-        stray_dates=tuple((toas[strays] / DAY).tolist()),
-        usual_start=float(usual.min()),
-        usual_end=float(usual.max()),
-        n_toas=len(toas),
-        direction=normalised(directions[np.argsort(toas, kind="stable")].mean(axis=0)),
         model=_references_in_name(source.path) | model,
         notes=notes,
         hashes=hashes or {source.path.name: digest},
         files=tuple(filter(None, (source.path, source.tim))),
         cached=cached,
+        **_extent(toas, directions),
     )
 
 
-def stored_entry(source: Source) -> Entry:
-    return entry_for(source, read_bytes(source.path))
+def _extent(toas: np.ndarray, directions: np.ndarray) -> dict[str, Any]:
+    strays = stray_rows(toas)
+    usual = np.delete(toas, strays)
+    return {
+        "start": float(toas.min()),
+        "end": float(toas.max()),
+        "stray_dates": tuple((toas[strays] / DAY).tolist()),
+        "usual_start": float(usual.min()),
+        "usual_end": float(usual.max()),
+        "n_toas": len(toas),
+        "direction": normalised(directions[np.argsort(toas, kind="stable")].mean(axis=0)),
+    }
+
+
+def stored_entries(source: Source) -> list[Entry]:
+    """One, or for a joined pulsar one for each release."""
+    content = read_bytes(source.path)
+    whole = entry_for(source, content)
+    if "parts" not in whole.model:
+        return [whole]
+    parts = feather_parts(content, source.path)
+    return [
+        replace(
+            whole,
+            release=release,
+            releases_in_file=tuple(parts),
+            model=model,
+            notes=notes + whole.notes,
+            **_extent(toas, directions),
+        )
+        for release, (toas, directions, model, notes) in parts.items()
+    ]
 
 
 def _references_in_name(path: Path) -> dict[str, str]:

@@ -2,19 +2,16 @@
 
 import shlex
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-
-import numpy as np
 
 from ptacancel.core.errors import Notes, PtacancelError, counted, listing, suggestion
 from ptacancel.core.names import matching_names
 from ptacancel.core.slips import NAME_TOLERANCE, STRAY_GAP, degrees_from_name
 from ptacancel.timing.finding.entry import Entry
+from ptacancel.timing.finding.identity import names_for, same_pulsar
 
 _PREFERENCE = ("par", "feather", "hdf5")
-_SAME_PLACE = np.radians(0.1 / 3600)
-_NEARBY = np.radians(10 / 3600)
 
 
 def chosen_names(names: Sequence[str], wanted: Sequence[str], unwanted: Sequence[str]) -> set[str]:
@@ -36,11 +33,41 @@ def chosen_names(names: Sequence[str], wanted: Sequence[str], unwanted: Sequence
     return chosen
 
 
+def chosen_across(
+    names: Mapping[str, Sequence[str]], wanted: Sequence[str], unwanted: Sequence[str]
+) -> dict[str, set[str]]:
+    """The same for each release of a join. RELEASE:PULSAR means that release's copy alone."""
+
+    def resolve(requests: Sequence[str], option: str) -> set[tuple[str, str]]:
+        found: set[tuple[str, str]] = set()
+        for request in requests:
+            release, _, name = request.rpartition(":")
+            if release and release not in names:
+                raise PtacancelError(
+                    f"{option}: {request} names no release. They are {listing(names)}."
+                )
+            searched = {release: names[release]} if release else names
+            matches = {(r, n) for r, own in searched.items() for n in names_for(name, own)}
+            if not matches:
+                every = sorted({each for own in searched.values() for each in own})
+                hint = suggestion(name, every) or f" The pulsars are {listing(every)}."
+                raise PtacancelError(f"{option}: {request} is not an input.{hint}")
+            found |= matches
+        return found
+
+    everything = {(release, name) for release, own in names.items() for name in own}
+    chosen = resolve(wanted, "--pulsars") if wanted else everything
+    chosen -= resolve(unwanted, "--exclude")
+    if not chosen:
+        raise PtacancelError("--pulsars and --exclude leave no pulsar. Loosen them.")
+    return {release: {name for own, name in chosen if own == release} for release in names}
+
+
 def distinct_pulsars(entries: Sequence[Entry], notes: Notes) -> list[Entry]:
     """Each pulsar once, by name. Of its copies in several formats, the fullest is kept."""
     kept: list[Entry] = []
     for entry in sorted(entries, key=lambda entry: _PREFERENCE.index(entry.source.format)):
-        twin = next((other for other in kept if _same_pulsar(entry, other)), None)
+        twin = next((other for other in kept if same_pulsar(entry, other)), None)
         if twin is None:
             kept.append(entry)
             continue
@@ -48,22 +75,14 @@ def distinct_pulsars(entries: Sequence[Entry], notes: Notes) -> list[Entry]:
         if twin.digest != entry.digest and not (another_format and twin.n_toas == entry.n_toas):
             raise PtacancelError(
                 f"{twin.name} ({twin.source.path}) and {entry.name} ({entry.source.path}) are "
-                "the same pulsar, given twice. Leave one of the files out."
+                "the same pulsar, given twice. Leave one of the files out; or, to join two "
+                "releases, give a config for each."
             )
         notes.warn(
             f"{entry.name} is given twice; {twin.source.path.name} is used and "
             f"{entry.source.path.name} is left out"
         )
     return sorted(kept, key=lambda entry: entry.name)
-
-
-def _same_pulsar(one: Entry, other: Entry) -> bool:
-    distance = np.linalg.norm(one.direction - other.direction)
-    if one.name.upper() == other.name.upper() or distance < _SAME_PLACE:
-        return True
-    # Proper motion separates two data sets of a pulsar as far as a cluster's members, which
-    # are told apart by the letters that end their names.
-    return bool(distance < _NEARBY) and not (one.name[-1].isalpha() and other.name[-1].isalpha())
 
 
 def common_reference(

@@ -13,6 +13,7 @@ import pyarrow.feather
 import pyarrow.ipc
 
 from ptacancel.core.errors import Notes, PtacancelError
+from ptacancel.core.parts import RELEASE_FLAG
 from ptacancel.core.pulsar import EARTH, DispersionData, Pulsar, backend_names
 from ptacancel.core.sky import sky_angles
 from ptacancel.core.version import FORMAT_VERSION
@@ -175,6 +176,26 @@ def feather_outline(content: bytes, path: Path) -> tuple[str, np.ndarray, np.nda
         toas = columns.numbers("toas")
         require_dates(toas, path)
         return columns.name, toas, columns.directions(), columns.model, columns.notes
+
+    return _guarded(path, read)
+
+
+def feather_parts(
+    content: bytes, path: Path
+) -> dict[str, tuple[np.ndarray, np.ndarray, dict, Notes]]:
+    """The same but for the name, for each release that has TOAs in a joined pulsar's file."""
+
+    def read() -> dict[str, tuple]:
+        columns = _Columns(content, path, _FOR_OUTLINE)
+        toas, directions = columns.numbers("toas"), columns.directions()
+        releases, stored = columns.words(f"flags_{RELEASE_FLAG}"), columns.model["parts"]
+        if not np.isin(releases, list(stored)).all():
+            raise KeyError(f"flags_{RELEASE_FLAG}")
+        return {
+            release: (toas[rows], directions[rows], part["model"], Notes(**part["notes"]))
+            for release, part in stored.items()
+            if (rows := releases == release).any()
+        }
 
     return _guarded(path, read)
 
