@@ -67,7 +67,7 @@ class Agreement:
     def with_stated_noise(self) -> tuple[float, float]:
         """The p-value under the stated noise, and about the least error that it shows, in s."""
         excess, series = Excess.none(self._null), self._series
-        filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
+        filters, strengths = _unit_filters(excess, np.vstack(excess.whitened(self._templates())))
         if not len(strengths):
             return 1.0, np.inf
         counts = (*_SLOW_MODES, round(_MOST_OF_THEM * excess.n_own))
@@ -96,7 +96,7 @@ class Agreement:
         if self.too_few:
             return 1.0
         excess, series = self.excess, self._series
-        filters, strengths = _unit_filters(excess, excess.whitened(self._templates()))
+        filters, strengths = _unit_filters(excess, np.vstack(excess.whitened(self._templates())))
         if not len(strengths):
             return 1.0
         most = _MOST_OF_THEM * min(len(strengths) / series, excess.n_own)
@@ -122,23 +122,21 @@ class Agreement:
 
     def _fitted(self, excess: Excess, templates: Sequence[np.ndarray]) -> float:
         """The p-value of the templates' chi-squared, with this noise."""
-        design = excess.whitened(templates)
-        filters, _ = _unit_filters(
-            excess, design / np.linalg.norm(design, axis=(0, 1)).clip(1e-300)
-        )
+        design = np.vstack(excess.whitened(templates))
+        filters, _ = _unit_filters(excess, design / np.linalg.norm(design, axis=0).clip(1e-300))
         return self._chi_squared(excess, filters)
 
     def _chi_squared(self, excess: Excess, filters: np.ndarray) -> float:
-        scores = np.tensordot(excess.whitened_values, filters, 2)
+        scores = np.concatenate(excess.whitened_values) @ filters
         covariance = np.eye(len(scores)) + self._leakage(excess, filters)
         return ChiSquared(float(scores @ np.linalg.solve(covariance, scores)), len(scores)).p_value
 
     @cached_property
     def _cautious(self) -> list[Excess]:
         """The noise that cancelling leaves, with a margin, and without each suspect in turn."""
-        whole = dataclasses.replace(
-            self.excess, variances=_MARGIN * Excess.fitted(self._original).variances
-        )
+        # The null may not tell the sites apart, and then has no modes for their disagreement.
+        left = Excess.fitted(self._original).variances[:, : self.excess.values.shape[1]]
+        whole = dataclasses.replace(self.excess, variances=_MARGIN * left)
         pulls = np.sum(whole.residuals**2 / whole.freedom.clip(0.01), axis=1)
         absent = np.where(np.eye(len(pulls)), 1e12, 1)[np.argsort(-pulls)[:_SUSPECTS], :, None]
         return [dataclasses.replace(whole, variances=whole.variances * each) for each in absent]
@@ -151,9 +149,10 @@ class Agreement:
     def _leakage(self, excess: Excess, filters: np.ndarray) -> np.ndarray:
         """What the background's correlations add to the covariance of the filters' outputs."""
         if not self._waves:
-            return np.zeros((filters.shape[2],) * 2)
+            return np.zeros((filters.shape[1],) * 2)
         cross = hellings_downs(excess.array.directions, diagonal=0)
-        return background_covariance(filters.mT @ excess.whitened(self._waves), cross)
+        parts = zip(_by_pulsar(excess, filters), excess.whitened(self._waves), strict=True)
+        return background_covariance(np.array([own.T @ waves for own, waves in parts]), cross)
 
     def _flipped(self, filters: np.ndarray, weights: np.ndarray) -> float:
         """The tail of |sum of filter x mode|^2 under random signs, from three cumulants.
@@ -162,22 +161,27 @@ class Agreement:
         from a mode is counted at its expected size.
         """
         excess, filters = self.excess, filters * np.sqrt(weights)
-        _, turns = np.linalg.eigh(filters @ filters.mT)
-        squares = np.einsum("pkj,pk->pj", turns, excess.residuals) ** 2
-        squares += np.sum(turns * (excess.lost @ turns), axis=1).clip(0)
-        terms = (turns.mT @ filters * np.sqrt(squares)[:, :, None]).reshape(squares.size, -1)
+        terms = np.empty_like(filters)
+        parts = (
+            _by_pulsar(excess, filters),
+            _by_pulsar(excess, terms),
+            excess.residuals,
+            excess.lost,
+        )
+        for part, turned, residuals, lost in zip(*parts, strict=True):
+            _, turn = np.linalg.eigh(part @ part.T)
+            squares = (residuals[: len(turn)] @ turn) ** 2
+            squares += np.sum(turn * (lost @ turn), axis=0).clip(0)
+            turned[:] = (turn * np.sqrt(squares)).T @ part
         own, joint = np.sum(terms**2, axis=1), terms.T @ terms
         variance = 2 * (np.sum(joint**2) - np.sum(own**2))
         third = np.sum((joint @ joint) * joint) + 2 * np.sum(own**3)
         third = 8 * (third - 3 * own @ np.sum((terms @ joint) * terms, axis=1))
         if variance <= 1e-12 * np.sum(own) ** 2:
             return 1.0
-        products = np.sum(np.tensordot(excess.whitened_values, filters, 2) ** 2) - own.sum()
+        products = np.sum((np.concatenate(excess.whitened_values) @ filters) ** 2) - own.sum()
         # A background may widen the null and raise it, but it is never counted on to lower it.
-        plain, leakage = (
-            np.tensordot(filters, filters, ((0, 1), (0, 1))),
-            self._leakage(excess, filters),
-        )
+        plain, leakage = filters.T @ filters, self._leakage(excess, filters)
         allowed = np.diag(weights) - plain  # from an error at the bound
         added = max(np.sum((plain + allowed + leakage) ** 2) - np.sum(plain**2), 0)
         spread = variance * (1 + added / np.sum(plain**2)) + 2 * np.sum(allowed**2)
@@ -188,10 +192,15 @@ class Agreement:
         return float(chdtrc(dof, max(dof + score * np.sqrt(2 * dof), 0)))
 
 
+def _by_pulsar(excess: Excess, rows: np.ndarray) -> list[np.ndarray]:
+    """Designs and filters have a row for each mode of each pulsar in turn."""
+    return np.split(rows, np.cumsum([len(own) for own in excess.responses])[:-1])
+
+
 def _unit_filters(excess: Excess, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Orthonormal filters for the design's columns after cancelling, and their strengths."""
-    cancelled = np.array(excess.canceller(list(design)))
-    strengths, mixtures = np.linalg.eigh(np.tensordot(design, cancelled, ((0, 1), (0, 1))))
+    cancelled = np.vstack(excess.canceller(_by_pulsar(excess, design)))
+    strengths, mixtures = np.linalg.eigh(design.T @ cancelled)
     kept = strengths > 1e-11 * np.abs(strengths).max()
     return cancelled @ (mixtures[:, kept] / np.sqrt(strengths[kept])), strengths[kept]
 

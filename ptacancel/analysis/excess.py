@@ -36,14 +36,13 @@ class Excess:
 
     Arrays over modes have a row for each pulsar, padded with modes that hold nothing. Where
     sites are told apart, a pulsar's own modes are followed by those in which they can disagree.
+    Few pulsars have many of those, so the lists of matrices are not padded with them.
     """
 
     array: ReducedArray
     modes: list[np.ndarray]  # for each pulsar, (rows, modes)
     n_own: int  # of those modes
-    responses: list[
-        np.ndarray
-    ]  # for each pulsar, (modes, sightlines x basis), as the model whitens them
+    responses: list[np.ndarray]  # for each, (modes, sightlines x basis), as the model whitens them
     values: np.ndarray  # (pulsars, modes), likewise
     variances: np.ndarray
     present: np.ndarray  # the part of each mode that is there to be measured
@@ -54,11 +53,11 @@ class Excess:
         padded = _padded(modes)
         n_own = padded[0].shape[1]
         if array.treatment.by_site:
-            more = _padded([p.site_modes(own) for p, own in zip(array.pulsars, modes, strict=True)])
-            padded = [np.hstack(pair) for pair in zip(padded, more, strict=True)]
+            parts = zip(array.pulsars, modes, padded, strict=True)
+            padded = [np.hstack([first, p.site_modes(own)]) for p, own, first in parts]
         responses = [own.T @ part for own, part in zip(padded, array.band_responses, strict=True)]
-        values = _in_modes(padded, array.data)
-        present = np.array([np.sum(own**2, axis=0) for own in padded])
+        values = _in_rows(_in_modes(padded, array.data))
+        present = _in_rows([np.sum(own**2, axis=0) for own in padded])
         return cls(array, padded, n_own, responses, values, np.ones_like(values), present)
 
     @classmethod
@@ -72,9 +71,9 @@ class Excess:
         """Fitted with a sinusoid taken out of each pulsar, so that a source cannot raise it."""
         start = cls.none(array)
         tones = _in_modes(start.modes, array.responses(np.array([frequency])))
-        rest = np.eye(tones.shape[1]) - tones @ np.linalg.pinv(tones)
-        values = np.einsum("pjk,pk->pj", rest, start.values)
-        present = start.present * np.einsum("pkk->pk", rest)
+        rest = [np.eye(len(own)) - own @ np.linalg.pinv(own) for own in tones]
+        values = _in_rows([own @ y[: len(own)] for own, y in zip(rest, start.values, strict=True)])
+        present = start.present * _in_rows(list(map(np.diag, rest)))
         responses = [own @ part for own, part in zip(rest, start.responses, strict=True)]
         notched = dataclasses.replace(start, responses=responses, values=values, present=present)
         fit = notched._settled(_hats(_KNOTS, start.n_own), least=1)
@@ -96,13 +95,15 @@ class Excess:
         hats = np.vstack([_hats(_KNOTS_OF_BACKGROUND, len(used)) * used, ~used])
         return start._settled(hats, _LEAST_VARIANCE, _in_modes(start.modes, waves))
 
-    def _settled(self, hats: np.ndarray, least: float, waves: np.ndarray | None = None) -> "Excess":
+    def _settled(
+        self, hats: np.ndarray, least: float, waves: Sequence[np.ndarray] = ()
+    ) -> "Excess":
         """Each step scales a knot's variance by the chi-squared per degree of freedom around it."""
         if more := self.values.shape[1] - self.n_own:  # the sites' modes share one variance
             hats = scipy.linalg.block_diag(hats, np.ones(more))
         fit, logs = self, np.zeros((len(self.values), len(hats)))
         for _ in range(_MOST_STEPS):
-            expected = fit.freedom if waves is None else fit.freedom + fit._from_correlations(waves)
+            expected = fit.freedom + fit._from_correlations(waves) if waves else fit.freedom
             prior = _TRUST * np.exp(-logs.clip(0) / 2)
             chi2 = fit.residuals**2 @ hats.T + prior * np.exp(-logs)
             moved = logs + np.log(chi2 / (expected.clip(0) @ hats.T + prior))
@@ -112,26 +113,23 @@ class Excess:
             fit = dataclasses.replace(self, variances=np.exp(logs @ hats))
         return fit
 
-    def _from_correlations(self, waves: np.ndarray) -> np.ndarray:
+    def _from_correlations(self, waves: Sequence[np.ndarray]) -> np.ndarray:
         """What Hellings-Downs correlations of `waves` add to the square of each residual."""
-        waves = waves / np.sqrt(self.variances)[:, :, None]
-        lost = self.canceller.overlaps(list(waves))
-        of_others = np.tensordot(hellings_downs(self.array.directions, diagonal=0), lost, 1)
-        shared = self.canceller.delay_covariance(np.tensordot(lost, of_others, ((0, 2), (0, 2))))
-        parts = zip(
-            self.whitened_responses, shared, waves, self.canceller.delays(of_others), strict=True
-        )
-        return np.array([np.sum(g * (g @ c - 2 * f @ back.T), axis=1) for g, c, f, back in parts])
+        correlation = hellings_downs(self.array.directions, diagonal=0)
+        return _in_rows(self.canceller.of_correlations(self._scaled(waves), correlation))
+
+    def _scaled(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+        parts = zip(columns, np.sqrt(self.variances), strict=True)
+        return [(own.T / scales[: len(own)]).T for own, scales in parts]
 
     @cached_property
     def whitened_responses(self) -> list[np.ndarray]:
         """From here on, 'whitened' includes the excess."""
-        parts = zip(self.responses, np.sqrt(self.variances), strict=True)
-        return [own / scales[:, None] for own, scales in parts]
+        return self._scaled(self.responses)
 
     @property
-    def whitened_values(self) -> np.ndarray:
-        return self.values / np.sqrt(self.variances)
+    def whitened_values(self) -> list[np.ndarray]:
+        return self._scaled([y[: len(g)] for y, g in zip(self.values, self.responses, strict=True)])
 
     @cached_property
     def canceller(self) -> Canceller:
@@ -142,30 +140,30 @@ class Excess:
     @cached_property
     def residuals(self) -> np.ndarray:
         """The whitened modes after cancelling."""
-        return np.array(self.canceller(list(self.whitened_values)))
+        return _in_rows(self.canceller(self.whitened_values))
 
     @cached_property
-    def lost(self) -> np.ndarray:
-        """I - K within each pulsar's whitened modes: (pulsars, modes, modes)."""
+    def lost(self) -> list[np.ndarray]:
+        """I - K within each pulsar's whitened modes."""
         parts = zip(self.whitened_responses, self.canceller.uncertainties, strict=True)
-        return np.array([own @ covariance @ own.T for own, covariance in parts])
+        return [own @ covariance @ own.T for own, covariance in parts]
 
     @cached_property
     def freedom(self) -> np.ndarray:
         """The expected square of each of the `residuals`."""
         parts = zip(self.whitened_responses, self.canceller.uncertainties, strict=True)
-        lost = np.array([np.sum(own @ covariance * own, axis=1) for own, covariance in parts])
+        lost = _in_rows([np.sum(own @ covariance * own, axis=1) for own, covariance in parts])
         return np.maximum(self.present - lost, 0)
 
-    def whitened(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+    def whitened(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Columns over each pulsar's rows, in its whitened modes."""
-        return _in_modes(self.modes, columns) / np.sqrt(self.variances)[:, :, None]
+        return self._scaled(_in_modes(self.modes, columns))
 
     @property
     def factors(self) -> list[np.ndarray]:
         """For each pulsar E, (rows, modes), for which the excess has the covariance E E^T."""
         sizes = np.sqrt((self.variances - 1).clip(0))
-        return [own * size for own, size in zip(self.modes, sizes, strict=True)]
+        return [own * size for own, size in zip(_padded(self.modes), sizes, strict=True)]
 
     @property
     def excess_pulsars(self) -> tuple[str, ...]:
@@ -183,8 +181,15 @@ def _padded(modes: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [np.pad(own, ((0, 0), (0, most - own.shape[1]))) for own in modes]
 
 
-def _in_modes(modes: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> np.ndarray:
-    return np.array([own.T @ part for own, part in zip(modes, columns, strict=True)])
+def _in_modes(modes: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+    return [own.T @ part for own, part in zip(modes, columns, strict=True)]
+
+
+def _in_rows(values: Sequence[np.ndarray]) -> np.ndarray:
+    rows = np.zeros((len(values), max(map(len, values))))
+    for row, own in zip(rows, values, strict=True):
+        row[: len(own)] = own
+    return rows
 
 
 def _hats(knots: Sequence[int], count: int) -> np.ndarray:

@@ -48,13 +48,13 @@ def pulsar_health(excess: Excess) -> list[Health]:
     one bad pulsar does not spill into the rest.
     """
     array = excess.array
-    errors = excess.canceller.errors(list(excess.whitened_values))
+    errors = excess.canceller.errors(excess.whitened_values)
     found = []
     for index, (pulsar, response) in enumerate(
         zip(array.pulsars, array.band_responses, strict=True)
     ):
         size = pulsar.modes.shape[1]
-        scales, kept = np.sqrt(excess.variances[index, :size]), -excess.lost[index, :size, :size]
+        scales, kept = np.sqrt(excess.variances[index, :size]), -excess.lost[index][:size, :size]
         precision = (np.eye(size) + kept) / scales / scales[:, None]
         without_excess = np.linalg.inv(np.eye(size) - precision * (scales**2 - 1))
         residuals = without_excess @ (excess.residuals[index, :size] / scales)
@@ -62,6 +62,6 @@ def pulsar_health(excess: Excess) -> list[Health]:
         rest = pulsar.data - response @ errors[index]
         rest -= pulsar.modes @ (pulsar.modes.T @ rest)
         chi2 = pulsar.other_chi2 + float(rest @ rest) + smooth.chi2
-        dof = pulsar.dof - size + smooth.dof - float(np.trace(excess.lost[index, size:, size:]))
+        dof = pulsar.dof - size + smooth.dof - float(np.trace(excess.lost[index][size:, size:]))
         found.append(Health(Fit(chi2, dof), smooth))
     return found

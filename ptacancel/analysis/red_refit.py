@@ -6,14 +6,14 @@ those. The pulsars are fitted in rounds, each with the errors as all the others 
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 import scipy  # its subpackages load on first use
-from scipy.linalg import lapack
 
-from ptacancel.analysis.posterior.likelihood import Likelihood
+from ptacancel.analysis.posterior.likelihood import Likelihood, Parts
 from ptacancel.analysis.posterior.model import RED_LIMITS
 from ptacancel.analysis.posterior.pulsar import PulsarTerms
 from ptacancel.array.reduction import ReducedPulsar
@@ -32,11 +32,11 @@ def _midpoints(field: int, count: int) -> np.ndarray:
 _AMPLITUDES, _INDICES = _midpoints(0, 180), _midpoints(1, 14)
 # Loud, so that in the first round no pulsar's own noise passes for an error in the others.
 _START = (-13.0, 3.0)
-_COMMON_START, _COMMON_LIMITS = -14.5, (-17.0, -11.5)
+_COMMON_START, _COMMON_LIMITS = -14.5, (-16.0, -11.5)
 # For each round, the step in the common log10 A, and how far red noise moves to its new estimate.
-_ROUNDS = ((0.5, 1.0), (0.25, 1.0), (0.0, 0.5), (0.0, 0.5))
+_ROUNDS = ((0.0, 1.0), (0.3, 1.0), (0.15, 0.5), (0.0, 0.5))
 _FAINT_WEIGHT = 0.03  # of a frequency at which the red noise is lost in the rest
-_LEAST_LEFT = 1e-10  # of the information on an error, once a pulsar is taken out
+_LEAST_LEFT = 1e-10  # the least part of a sinusoid's variance that is not its prior's
 
 
 def refit_red(
@@ -56,7 +56,7 @@ def refit_red(
     likelihood = Likelihood(varied, common.frequencies, treatment)
     red = np.tile(_START, (len(pulsars), 1))
     common = common.at_amplitude(_COMMON_START) if fit_common else common
-    for step, share in _ROUNDS if treatment.errors else _ROUNDS[:2]:
+    for step, share in _ROUNDS if treatment.errors else _ROUNDS[1:2]:
         terms = given_the_rest(likelihood, red, common.rms**2, treatment.bounds, mapper)
         grids = list(mapper(RedGrid, terms))
         if fit_common and step:
@@ -75,27 +75,42 @@ def given_the_rest(
 ) -> list[PulsarTerms]:
     """`Likelihood.each_given_the_rest`, from one factorisation and not one for each pulsar.
 
-    All pulsars give a pulsar's delays the covariance R^T R. Taking out its own information H
-    leaves R^T (I - R H R^T)^-1 R.
+    With all the noise in it, the array's inverse covariance gives a pulsar's sinusoids the Gram
+    matrix Z. Taking their own variances V out again leaves Z + Z (V^-1 - Z)^-1 Z.
     """
     if not (size := likelihood.n_basis):
         return likelihood.pulsars
-    parts = likelihood.parts(red, common, likelihood.data, "errors")
-    lower = likelihood.joined(parts, bounds).lower
-    inverse = np.tril(lapack.dtrtri(lower[:-1, :-1], lower=1)[0])
-    by_series = np.ascontiguousarray(inverse.reshape(len(inverse), -1, size).swapaxes(0, 1))
+    whole = likelihood.parts(red, common, likelihood.data, "all")
+    ends = [pulsar.size for pulsar in likelihood.pulsars]
+    grams = [gram[end:, end:] for gram, end in zip(whole.grams, ends, strict=True)]
+    data = [own[end:] for own, end in zip(whole.data, ends, strict=True)]
+    lower = likelihood.joined(Parts(whole.values, grams, data), bounds).lower
+    factor, pull = np.asfortranarray(lower[:-1, :-1]), lower[-1, :-1]
+    variances = likelihood.variances(red, common)
 
     def without(index: int) -> PulsarTerms:
-        spread = np.hstack(list(np.tensordot(likelihood.patterns.of_pulsars[index], by_series, 1)))
-        both = triangle(np.column_stack([spread, lower[-1, :-1]]))[: spread.shape[1]]
-        root, pull = both[:, :-1], both[:, -1]
-        left, turn = np.linalg.eigh(np.eye(len(root)) - root @ parts.grams[index] @ root.T)
-        scales = np.maximum(left, _LEAST_LEFT) ** -0.5
-        factor = root.T @ turn * scales
-        mean = factor @ (scales * (turn.T @ (pull - root @ parts.data[index])))
-        return likelihood.pulsars[index].without_errors(mean, factor)
+        end, gram, rms = ends[index], whole.grams[index], np.sqrt(variances[index])
+        crossed = gram[end:, :end].reshape(-1, size, end)
+        crossed = np.tensordot(likelihood.patterns.of_pulsars[index], crossed, (0, 0))
+        lost = scipy.linalg.solve_triangular(
+            factor, crossed.reshape(-1, end), lower=True, check_finite=False
+        )
+        z, x = gram[:end, :end] - lost.T @ lost, whole.data[index][:end] - pull @ lost
+        left, turn = np.linalg.eigh(np.eye(end) - z * rms * rms[:, None])
+        back = rms[:, None] * turn / np.sqrt(np.maximum(left, _LEAST_LEFT))
+        more = z @ back
+        return dataclasses.replace(
+            likelihood.pulsars[index], gram=z + more @ more.T, data=x + more @ (x @ back)
+        )
 
-    return list(mapper(without, range(len(likelihood.pulsars))))
+    return list(mapper(without, range(len(ends))))
+
+
+@functools.lru_cache(maxsize=256)
+def _by_power(slope: float) -> tuple[np.ndarray, np.ndarray]:
+    """The grid's points in order of their power at one frequency, and the log of that power."""
+    powers = np.add.outer(slope * _INDICES, math.log(100) * _AMPLITUDES).ravel()
+    return np.argsort(powers, kind="stable"), np.sort(powers)
 
 
 class RedGrid:
@@ -129,12 +144,11 @@ class RedGrid:
         terms, logs = self.terms, self.log_likelihoods(common)
         used = np.flatnonzero(terms.flat)[::2]
         weights = np.exp(logs - logs.max()).ravel()
-        points = np.stack(np.meshgrid(_AMPLITUDES, _INDICES), axis=-1).reshape(-1, 2)
         medians = []
-        for powers in (points @ terms.slopes[:, used]).T:
-            order = np.argsort(powers, kind="stable")
-            below = np.cumsum(weights[order]) - weights[order] / 2
-            medians.append(np.interp(weights.sum() / 2, below, powers[order]))
+        for slope in terms.slopes[1, used].tolist():
+            order, powers = _by_power(slope)
+            below = np.cumsum(ordered := weights[order]) - ordered / 2
+            medians.append(np.interp(weights.sum() / 2, below, powers))
         information = np.sum(self.rows**2, axis=0).reshape(-1, 2).mean(axis=1)[used // 2]
         rest = terms.variances(None, common)[used] + 1 / np.maximum(information, 1e-30)
         power = np.exp(medians) * terms.flat[used]
@@ -148,6 +162,7 @@ def _likeliest_common(
 ) -> Spectrum:
     """With each pulsar's red noise integrated out: uphill in steps, and then by a parabola."""
     values: dict[int, float] = {}
+    common = common.at_amplitude(max(common.log10_amplitude, _COMMON_LIMITS[0] + step))
 
     def value(steps: int) -> float:
         if steps not in values:

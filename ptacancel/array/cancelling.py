@@ -82,15 +82,30 @@ class Canceller:
             for g, own in parts
         ]
 
+    def _spread(self, columns: Sequence[np.ndarray]) -> np.ndarray:
+        """Their products with the series' basis: (series x basis, pulsars x columns)."""
+        parts = zip(self._patterns.of_pulsars, self._projections(columns), strict=True)
+        spread = np.stack([np.tensordot(p, own, (0, 0)) for p, own in parts], axis=2)
+        return spread.reshape(len(self._root), len(columns) * columns[0].shape[1])
+
     def overlaps(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """W^T times each pulsar's own columns, of shape (pulsars, columns of W, columns)."""
         count, width = len(columns), columns[0].shape[1]
         if not self._shape[0]:
             return np.zeros((count, 0, width))
-        parts = zip(self._patterns.of_pulsars, self._projections(columns), strict=True)
-        spread = np.stack([np.tensordot(p, own, (0, 0)) for p, own in parts], axis=2)
-        product = self._root @ spread.reshape(len(self._root), count * width)
+        product = self._root @ self._spread(columns)
         return product.reshape(len(product), count, width).swapaxes(0, 1)
+
+    def pooled_noise(self, modes: Sequence[np.ndarray], variances: np.ndarray) -> np.ndarray:
+        """W^T C W, for noise C of these variances in each pulsar's own `modes`."""
+        if not self._shape[0]:
+            return np.zeros((0, 0))
+        seen = (own.T @ g for own, g in zip(modes, self._responses, strict=True))
+        grams = [g.T * own[: len(g)] @ g for g, own in zip(seen, variances, strict=True)]
+        blocks = np.empty(self._shape * 2)
+        for (row, column), block in self._patterns.summed_grams(grams, self._shape[1]).items():
+            blocks[row, :, column], blocks[column, :, row] = block, block.T
+        return self._root @ blocks.reshape(len(self._root), -1) @ self._root.T
 
     def pooled(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """W^T times a vector, or matrix, that runs over all the pulsars."""
@@ -110,18 +125,29 @@ class Canceller:
         parts = zip(columns, self._responses, self.errors(columns), strict=True)
         return [part - g @ own for part, g, own in parts]
 
-    def delays(self, weights: np.ndarray) -> list[np.ndarray]:
-        """For weights of W's columns, (pulsars, columns of W, k), those of each pulsar's G_i."""
-        count, _, width = weights.shape
-        series = self._root.T @ weights.swapaxes(0, 1).reshape(len(self._root), count * width)
-        series = series.reshape(*self._shape, count, width)
-        patterns = enumerate(self._patterns.of_pulsars)
-        return [np.tensordot(p, series[:, :, i], 1).reshape(-1, width) for i, p in patterns]
+    @cached_property
+    def _covariance(self) -> np.ndarray:
+        """Of the series' coefficients, given the data."""
+        return self._root.T @ self._root
 
-    def delay_covariance(self, covariance: np.ndarray | None = None) -> list[np.ndarray]:
-        """The same for a covariance of such weights, by default the identity."""
-        series = self._root.T @ (self._root if covariance is None else covariance @ self._root)
-        return self._patterns.delay_covariances(series.reshape(self._shape * 2))
+    def of_correlations(
+        self, columns: Sequence[np.ndarray], correlation: np.ndarray
+    ) -> list[np.ndarray]:
+        """The diagonal of K C K, where C joins distinct pulsars' `columns` by `correlation`."""
+        if not self._shape[0]:
+            return [np.zeros(len(own)) for own in columns]
+        fitted = (self._covariance @ self._spread(columns)).reshape(
+            len(self._root), len(columns), -1
+        )
+        of_others = correlation @ fitted
+        shared = fitted.reshape(len(fitted), -1) @ of_others.reshape(len(fitted), -1).T
+        covariances = self._patterns.delay_covariances(shared.reshape(self._shape * 2))
+        found = []
+        for index, (g, own) in enumerate(zip(self._responses, columns, strict=True)):
+            series = of_others[:, index].reshape(*self._shape, -1)
+            back = np.tensordot(self._patterns.of_pulsars[index], series, 1).reshape(g.shape[1], -1)
+            found.append(np.sum(g * (g @ covariances[index] - 2 * own @ back.T), axis=1))
+        return found
 
     @cached_property
     def uncertainties(self) -> list[np.ndarray]:
@@ -129,4 +155,4 @@ class Canceller:
 
         Pulsar i's own block of K is I - G_i uncertainties_i G_i^T.
         """
-        return self.delay_covariance()
+        return self._patterns.delay_covariances(self._covariance.reshape(self._shape * 2))

@@ -1,5 +1,6 @@
 """The work done on one release's TOAs of one pulsar: corrections, cuts and the noise model."""
 
+import json
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,7 +16,7 @@ from ptacancel.noise.outliers import find_outliers
 from ptacancel.noise.sharing import by_release, is_red, with_shared_red
 from ptacancel.noise.terms import merged, own_keys, warn_of_repeats
 from ptacancel.results.record import Outlier
-from ptacancel.running.cache import code_digest, key_of
+from ptacancel.running.cache import Cache, code_digest, key_of
 from ptacancel.timing.finding.cached import library_versions
 from ptacancel.timing.finding.entry import Entry
 from ptacancel.timing.references.corrections import Correction, corrected
@@ -43,10 +44,11 @@ class Part:
     corrections: tuple[Correction, ...] = ()
     red_span: float | None = None  # the array's, if red noise is the whole pulsar's to say
     repeats: tuple[tuple[int, int], ...] = ()  # runs of rows that another release holds
+    cache: Cache | None = None  # for the outliers, which every step on the TOAs needs again
 
     def key(self, *more: object) -> str:
         """For the cache, of anything that follows from the part and `more`."""
-        choices = {k: value for k, value in vars(self).items() if k not in ("entry", "release")}
+        choices = {k: v for k, v in vars(self).items() if k not in ("entry", "release", "cache")}
         code = code_digest("core", "noise", "array", "timing", "pipeline"), library_versions()
         return key_of(self.entry.digest, self.entry.release, choices, *more, code)
 
@@ -87,7 +89,7 @@ class Part:
         if self.replacement is None:
             self._check_embedded(pulsar, findings.notes)
         noise = build_noise(pulsar, values, self.release_span, findings.notes)
-        outliers = find_outliers(pulsar, noise, self.clip) if self.clip else {}
+        outliers = self._outliers(pulsar, noise, self.clip) if self.clip else {}
         if outliers:
             findings = Findings(findings.notes, describe_outliers(pulsar, outliers))
             dates = listing(f"{toa.mjd:.3f}" for toa in findings.clipped)
@@ -97,6 +99,13 @@ class Part:
         if self.red_span:
             noise = with_shared_red(noise, self.release_span, self.red_span)
         return pulsar, noise, findings
+
+    def _outliers(self, pulsar: Pulsar, noise: NoiseModel, clip: float) -> dict[int, float]:
+        def found() -> bytes:
+            return json.dumps(list(find_outliers(pulsar, noise, clip).items())).encode()
+
+        cache = None if self.overrides else self.cache
+        return dict(json.loads(cache.remember(f"{self.key()}.clip", found) if cache else found()))
 
     def _check_embedded(self, pulsar: Pulsar, notes: Notes) -> None:
         warn_of_repeats(self._embedded(pulsar), notes)

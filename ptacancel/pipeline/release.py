@@ -24,7 +24,7 @@ from ptacancel.pipeline.parts import Part
 from ptacancel.pipeline.reading import Selection, select_inputs, time_inputs
 from ptacancel.pipeline.settings import Settings, only
 from ptacancel.pipeline.workspace import Workspace
-from ptacancel.running.cache import file_digest
+from ptacancel.running.cache import Cache, file_digest
 from ptacancel.timing.finding.entry import Entry
 from ptacancel.timing.finding.identity import pulsars_across
 from ptacancel.timing.finding.overlap import Overlap
@@ -130,7 +130,7 @@ def gather(
 
     every = [entry for own in entries_of.values() for entry in own]
     start, end = min(entry.start for entry in every), max(entry.end for entry in every)
-    whole = _datasets(parts, max(end - start, DAY), settings, notes)
+    whole = _datasets(parts, max(end - start, DAY), settings, workspace.cache, notes)
     aliases = {part.entry.name: each.name for each in whole for part in each.parts}
     all_names = sorted({aliases.get(name, name) for each in selections for name in each.all_names})
     if joined:
@@ -196,7 +196,7 @@ def _parts(
 
 
 def _datasets(
-    parts: Mapping[str, Sequence[Part]], span: float, settings: Settings, notes: Notes
+    parts: Mapping[str, Sequence[Part]], span: float, settings: Settings, cache: Cache, notes: Notes
 ) -> tuple[Dataset, ...]:
     refit = len(settings.releases) > 1 if settings.refit_red is None else settings.refit_red
     red_span = span if refit or "" not in parts else None
@@ -206,7 +206,7 @@ def _datasets(
     for name, twin in twins.items():
         longest_first = sorted(twin.items(), key=lambda item: item[1].start - item[1].end)
         own = (by_name[release, entry.name] for release, entry in longest_first)
-        shared = tuple(dataclasses.replace(part, red_span=red_span) for part in own)
+        shared = tuple(dataclasses.replace(part, red_span=red_span, cache=cache) for part in own)
         datasets.append(Dataset(name, shared, span, awaits_refit=refit))
         for release, entry in twin.items():
             if entry.name != name:

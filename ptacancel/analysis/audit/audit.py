@@ -1,7 +1,7 @@
 """The whole audit of an array's sites."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,13 +80,15 @@ def audit(
     band: Band,
     grid: Grid,
     background: Spectrum | None,
+    mapper: Callable[..., Iterable] = map,
 ) -> Audit:
     basis = Cosines(band)
-    network = Network(visits, sites, basis)
+    network = Network(visits, sites, basis, mapper)
     least = Noise.least(
         network, basis.variances(background) if background else np.zeros(len(basis))
     )
-    search = find_events(Fit(Model(network, least), [own.weighted for own in visits]))
+    stated = Model(network, least)
+    search = find_events(Fit(stated, [own.weighted for own in visits]))
     events, fit = search.events, search.fit
     # What rests on one pulsar is counted as that pulsar's.
     doubted = {f: e.judgement.rests_on for f, e in events.items() if not e.judgement.is_claimed}
@@ -94,17 +96,17 @@ def audit(
     settled = fit.with_faults(list(dict.fromkeys(faults)))
     dates = {f: e.mjd for f, e in events.items() if f not in doubted and e.origin != "equipment"}
     wandering = with_room_to_wander(settled)
-    audits = (
-        SiteAudit(
+
+    def of_site(site: str) -> SiteAudit:
+        return SiteAudit(
             site,
             tuple(track.visits.name for track in network.tracks if site in track.sites),
-            tested_site(settled, least, site),
+            tested_site(settled, stated, site),
             site_series(wandering, site, dates, grid),
             tuple(sorted((e for e in events.values() if e.site == site), key=lambda e: e.mjd)),
             tuple(
                 PulsarFault(f, *fit.measured(f)) for f in fit.faults if f.pulsar and f.site == site
             ),
         )
-        for site in sites
-    )
-    return Audit(tuple(audits), search.is_complete)
+
+    return Audit(tuple(mapper(of_site, sites)), search.is_complete)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ptacancel.array.band import Band
+from ptacancel.array.band import LEAST_TOP, Band
+from ptacancel.core.constants import DAY
 from ptacancel.core.fourier import power_law
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.treatment import STEEP_INDEX
@@ -13,6 +14,8 @@ from ptacancel.noise.model import Spectrum
 
 _MARGIN = 0.05  # of the span, at each end
 _SLOWEST = 4  # cosines in the first octave, which also holds the polynomials
+# The audit's cost grows as the cube of the cosines, so a long span gets only those down to this.
+_USUAL_COUNT, _SHORTEST_PERIOD = 80, 180 * DAY
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,8 @@ class Cosines:
     @cached_property
     def orders(self) -> np.ndarray:
         count = max(math.ceil(2 * self._length * self.band.top), _SLOWEST)
+        if self.band.top <= LEAST_TOP:  # else a finer grid was asked for
+            count = min(count, max(_USUAL_COUNT, math.ceil(2 * self._length / _SHORTEST_PERIOD)))
         return np.r_[1, 1, 2, 1 : count + 1]
 
     def __len__(self) -> int:

@@ -7,6 +7,7 @@ judged. So one site's fault is not seen again from another, nor smooth wander ta
 import dataclasses
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr
@@ -81,10 +82,11 @@ class _Searcher:
 
     def _accept(self, fit: Fit) -> None:
         self.fit, sites = fit, fit.model.network.sites
-        self._scans = [scan(fit, site) for site in sites]
+        _ = fit.residuals  # before the threads that would each compute them
+        self._scans = list(fit.model.network.mapper(partial(scan, fit), sites))
         # The wander that is fitted to a site takes up any step there, so it would hide one.
-        self._calm = {site: self._calmed(site) for site in sites}
-        self._calm_scans = [scan(self._calm[site], site) for site in sites]
+        calm = fit.model.network.mapper(lambda site: scan(self._calmed(site), site), sites)
+        self._calm_scans = list(calm)
         self._scans_of_systems: list[Scan] | None = None
 
     def _calmed(self, site: str) -> Fit:
@@ -95,9 +97,8 @@ class _Searcher:
         if self._scans_of_systems is None:
             network = self.fit.model.network
             every = ((site, systems_of(network, site)) for site in network.sites)
-            self._scans_of_systems = [
-                scan(self.fit, site, name) for site, names in every for name in names if names[1:]
-            ]
+            systems = [(site, name) for site, names in every for name in names if names[1:]]
+            self._scans_of_systems = list(network.mapper(lambda s: scan(self.fit, *s), systems))
         return self._scans_of_systems
 
     def candidate(self) -> Fault | None:
@@ -130,7 +131,7 @@ class _Searcher:
 
     def examine(self, proposed: Fault) -> None:
         calm = proposed.kind == "step" and not proposed.equipment
-        split = Split.of(self._calm[proposed.site] if calm else self.fit, proposed)
+        split = Split.of(self._calmed(proposed.site) if calm else self.fit, proposed)
         lone = len(split.pulsars) < FEWEST_PULSARS or (proposed.kind == "day" and split.is_lone)
         if not ((not lone and self._try(proposed)) or self._try_in_one_pulsar(proposed, split)):
             self._failed.append(proposed)
@@ -146,7 +147,7 @@ class _Searcher:
         return True
 
     def _with_step(self, step: Fault) -> tuple[Fault, Fit] | None:
-        start = self.fit if step.equipment else self._calm[step.site]
+        start = self.fit if step.equipment else self._calmed(step.site)
         if (step := _likeliest_step(start, step)) in (*self.fit.faults, *self._failed):
             return None
         trial = fitted(start.with_faults([*self.fit.faults, step]), self._floor, rescale=False)

@@ -1,7 +1,7 @@
 """The array day by day, with smooth noise in each pulsar and in each shared series."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,6 @@ import scipy.linalg
 from ptacancel.analysis.audit.basis import Cosines
 from ptacancel.array.patterns import Patterns
 from ptacancel.array.visits import Visits
-from ptacancel.core.lazy import cached_property
 from ptacancel.core.sites import TIED
 from ptacancel.core.sources import REFERENCES, ErrorSource, Sightlines, SiteClocks
 from ptacancel.core.treatment import Treatment
@@ -42,15 +41,26 @@ class Track:
 
     def __init__(self, visits: Visits, basis: Cosines) -> None:
         self.visits, self.sites = visits, np.unique(visits.sites).tolist()
-        values = basis(visits.times)
-        self.columns = np.hstack([values * (visits.sites == s)[:, None] for s in self.sites])
-        self.weighted = visits.precision(self.columns)
-        self.gram = self.columns.T @ self.weighted
+        self._values = basis(visits.times)
+        self._rows = [np.flatnonzero(visits.sites == site) for site in self.sites]
+        self.weighted = visits.precision(self.delays(np.eye(len(self.sites) * len(basis))))
+        self.gram = self.products(self.weighted)
         self.diagonal = visits.white.diagonal() - np.sum(visits.lost**2, axis=1)
         self.n_processes = 1 + len(self.sites) * (len(self.sites) > 1)
 
+    def delays(self, coefficients: np.ndarray) -> np.ndarray:
+        """Its columns, which are the basis within each site's visits, times these."""
+        found = np.empty((len(self._values), *coefficients.shape[1:]))
+        for rows, own in zip(self._rows, np.split(coefficients, len(self._rows)), strict=True):
+            found[rows] = self._values[rows] @ own
+        return found
+
+    def products(self, columns: np.ndarray) -> np.ndarray:
+        """Of its columns with these."""
+        return np.concatenate([self._values[rows].T @ columns[rows] for rows in self._rows])
+
     def of_processes(self, rows: np.ndarray) -> np.ndarray:
-        """From an array with a row for each of `columns`, that for its own processes' terms."""
+        """From an array with a row for each of its columns, that for its own processes' terms."""
         if self.n_processes == 1:
             return rows
         return np.concatenate([sum(np.split(rows, len(self.sites))), rows])
@@ -59,9 +69,16 @@ class Track:
 class Network:
     """The pulsars, and the sources that they share: the references and each site's clock."""
 
-    def __init__(self, visits: Sequence[Visits], sites: tuple[str, ...], basis: Cosines) -> None:
-        self.basis, self.sites = basis, sites
-        self.tracks = [Track(own, basis) for own in visits]
+    def __init__(
+        self,
+        visits: Sequence[Visits],
+        sites: tuple[str, ...],
+        basis: Cosines,
+        mapper: Callable[..., Iterable] = map,
+    ) -> None:
+        """`mapper` does independent steps, perhaps side by side."""
+        self.basis, self.sites, self.mapper = basis, sites, mapper
+        self.tracks: list[Track] = list(mapper(lambda own: Track(own, basis), visits))
         # A lone site's clock is the common one.
         sources = [s for s in REFERENCES if len(sites) > 1 or s != SiteClocks(sites).at_one_site]
         sources += [SharedMaser()] * (set(TIED) < set(sites))
@@ -115,24 +132,22 @@ class Weighing:
 
     def products(self, weighted: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """With the track's columns, and the whitened part that its own processes take."""
-        plain = self.track.columns.T @ weighted / self.scale
+        plain = self.track.products(weighted) / self.scale
         taken = self._root @ self.track.of_processes(plain)[self._used]
         return plain - self.absorbed.T @ taken, taken
 
-    def __call__(self, weighted: np.ndarray) -> np.ndarray:
-        """Columns times the precision, from the same times the stated one."""
-        return weighted / self.scale - self.lost @ self.products(weighted)[1]
+    def fitted(self, taken: np.ndarray) -> np.ndarray:
+        """From the whitened part that its own processes take, their weights of its columns."""
+        own = np.zeros(
+            (self.track.n_processes, len(self.gram) // len(self.track.sites), *taken.shape[1:])
+        )
+        own.reshape(-1, *taken.shape[1:])[self._used] = self._root.T @ taken
+        return (own[0] + own[1:] if len(own) > 1 else own).reshape(len(self.gram), *taken.shape[1:])
 
-    @cached_property
-    def lost(self) -> np.ndarray:
-        """The precision is the stated one over `scale`, less this times its transpose."""
-        own = self.track.of_processes(self.track.weighted.T)[self._used]
-        return own.T @ (self._root.T / self.scale)
-
-    @cached_property
-    def weighted(self) -> np.ndarray:
-        """The track's columns times the precision."""
-        return self.track.weighted / self.scale - self.lost @ self.absorbed
+    def lost(self, weighted: np.ndarray) -> np.ndarray:
+        """For rows of the track's `weighted`, those of L. The precision is the stated one over
+        `scale`, less L L^T."""
+        return self.track.of_processes(weighted.T)[self._used].T @ (self._root.T / self.scale)
 
 
 class Model:
@@ -142,32 +157,47 @@ class Model:
     which is the form that the data are in.
     """
 
-    def __init__(self, network: Network, noise: Noise) -> None:
+    def __init__(self, network: Network, noise: Noise, like: "Model | None" = None) -> None:
+        """Pulsars whose noise is as in the model that it is `like` are taken from that."""
         self.network, self.noise = network, noise
-        self.pulsars = list(map(Weighing, network.tracks, noise.own, noise.scales))
+
+        def weighing(index: int) -> Weighing:
+            own, scale = noise.own[index], noise.scales[index]
+            if like and like.noise.scales[index] == scale and like.noise.own[index] is own:
+                return like.pulsars[index]
+            return Weighing(network.tracks[index], own, scale)
+
+        self.pulsars: list[Weighing] = list(network.mapper(weighing, range(len(noise.own))))
         self.present = np.ones(len(self.pulsars))
+        self._information: np.ndarray | None = None  # on the shared series: its upper triangle
         self._factorise()
 
     def _factorise(self) -> None:
-        shape, patterns = self.noise.shared.shape, self.network.patterns
-        grams = [
-            p.gram if here else 0 * p.gram
-            for p, here in zip(self.pulsars, self.present, strict=True)
-        ]
-        blocks = np.zeros(shape * 2)
-        for (row, column), block in patterns.summed_grams(grams, shape[1]).items():
-            blocks[column, :, row] = block.T
+        if self._information is None:
+            shape, parts = self.noise.shared.shape, zip(self.pulsars, self.present, strict=True)
+            grams, blocks = (
+                [p.gram if here else 0 * p.gram for p, here in parts],
+                np.zeros(shape * 2),
+            )
+            for (row, column), block in self.network.patterns.summed_grams(grams, shape[1]).items():
+                blocks[row, :, column] = block
+            self._information = blocks.reshape(self.noise.shared.size, -1)
         self.rms = np.sqrt(np.maximum(self.noise.shared, _LEAST_VARIANCE)).ravel()
-        matrix = blocks.reshape(len(self.rms), -1) * self.rms * self.rms[:, None]
+        matrix = self._information * self.rms
+        matrix *= self.rms[:, None]
         np.einsum("ii->i", matrix)[:] += 1 + _ROUNDING * np.abs(matrix.diagonal())
-        self.lower = scipy.linalg.cholesky(matrix, lower=True, check_finite=False)
+        self.lower = scipy.linalg.cholesky(
+            matrix.T, lower=True, overwrite_a=True, check_finite=False
+        )
 
     def changed(self, shared: np.ndarray | None = None, without: int | None = None) -> "Model":
         """With other shared variances, or with one pulsar's data left out."""
         other = copy.copy(self)
         if shared is not None:
             other.noise = Noise(self.noise.own, shared, self.noise.scales)
-        other.present = self.present * (np.arange(len(self.pulsars)) != without)
+        if without is not None:
+            other.present = self.present * (np.arange(len(self.pulsars)) != without)
+            other._information = None
         other._factorise()
         return other
 
@@ -186,11 +216,11 @@ class Model:
         inverse = np.tril(scipy.linalg.lapack.dpotri(self.lower, lower=1)[0])
         return inverse + np.tril(inverse, -1).T
 
-    def _pooled(self, weighted: Sequence[np.ndarray]) -> np.ndarray:
-        products = [
-            here * p.products(own)[0]
-            for p, own, here in zip(self.pulsars, weighted, self.present, strict=True)
-        ]
+    def _products(self, weighted: Sequence[np.ndarray]) -> list[tuple[np.ndarray, np.ndarray]]:
+        return [p.products(own) for p, own in zip(self.pulsars, weighted, strict=True)]
+
+    def _pooled(self, each: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        products = [here * own for (own, _), here in zip(each, self.present, strict=True)]
         rest = products[0].shape[1:]
         lines = np.concatenate(products).reshape(-1, len(self.network.basis), *rest)
         return self.whiten(
@@ -199,20 +229,29 @@ class Model:
 
     def series(self, weighted: Sequence[np.ndarray]) -> np.ndarray:
         """The likeliest shared coefficients: (series, basis, ...)."""
+        return self._series(self._products(weighted))
+
+    def _series(self, each: Sequence[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
         unit = scipy.linalg.solve_triangular(
-            self.lower, self._pooled(weighted), lower=True, trans="T", check_finite=False
+            self.lower, self._pooled(each), lower=True, trans="T", check_finite=False
         )
         return (unit.T * self.rms).T.reshape(*self.noise.shared.shape, *unit.shape[1:])
 
     def __call__(self, weighted: Sequence[np.ndarray]) -> list[np.ndarray]:
         """K times the columns."""
-        delays = self.network.patterns.delays(self.series(weighted))
-        parts = zip(self.pulsars, weighted, delays, self.present, strict=True)
-        return [here * p(own - p.track.weighted @ delay) for p, own, delay, here in parts]
+        each, found = self._products(weighted), []
+        delays = self.network.patterns.delays(self._series(each))
+        for p, own, (_, taken), delay, here in zip(
+            self.pulsars, weighted, each, delays, self.present, strict=True
+        ):
+            smooth = delay + p.fitted(taken - p.absorbed @ delay)
+            found.append(here / p.scale * (own - p.track.weighted @ smooth))
+        return found
 
     def log_likelihood(self, weighted: Sequence[np.ndarray]) -> float:
         """Up to a constant that depends on the `scales`."""
-        parts = zip(self.pulsars, weighted, strict=True)
-        own = sum(np.sum(p.products(y)[1] ** 2) - p.log_determinant for p, y in parts)
-        shared = np.sum(self._pooled(weighted) ** 2) - 2 * np.log(np.diag(self.lower)).sum()
+        each = self._products(weighted)
+        parts = zip(self.pulsars, each, strict=True)
+        own = sum(np.sum(taken**2) - p.log_determinant for p, (_, taken) in parts)
+        shared = np.sum(self._pooled(each) ** 2) - 2 * np.log(np.diag(self.lower)).sum()
         return float(own + shared) / 2

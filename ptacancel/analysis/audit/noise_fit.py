@@ -12,6 +12,7 @@ from ptacancel.analysis.audit.model import Model, Noise
 
 _MOST_STEPS = 25
 _SETTLED = 0.5  # in log-likelihood
+_NO_GAIN = 0.05  # four times the rise in log-likelihood for which a step is not worth taking
 _STEEPEST_FALL = 0.05  # of a variance in one step
 _LARGEST_SQUARE = 25.0  # of a visit's score; one outlier does not set a pulsar's scale
 _NOTABLE_SCALE = 1.1
@@ -26,7 +27,7 @@ def fitted(fit: Fit, floor: Noise, rescale: bool = True) -> Fit:
         scales = np.maximum(noise.scales * _visit_variances(fit), 1)
         if np.abs(np.log(scales / noise.scales)).max() < np.log(_NOTABLE_SCALE):
             break
-        model = Model(fit.model.network, Noise(noise.own, noise.shared, scales))
+        model = Model(fit.model.network, Noise(noise.own, noise.shared, scales), fit.model)
         fit = _climbed(fit.under(model), floor)
     return fit
 
@@ -44,7 +45,8 @@ def _visit_variances(fit: Fit) -> np.ndarray:
     found = []
     for pulsar, residuals in zip(fit.model.pulsars, fit.residuals, strict=True):
         white = pulsar.track.visits.white.diagonal() / pulsar.scale
-        kept = (pulsar.track.diagonal / pulsar.scale - np.sum(pulsar.lost**2, axis=1)).clip(0)
+        lost = np.sum(pulsar.lost(pulsar.track.weighted) ** 2, axis=1)
+        kept = (pulsar.track.diagonal / pulsar.scale - lost).clip(0)
         squares = np.minimum(residuals**2, _LARGEST_SQUARE * kept)
         found.append((np.sum(squares / white) + 1) / (np.sum(kept / white) + 1))
     return np.array(found)
@@ -55,9 +57,10 @@ def _climbed(fit: Fit, floor: Noise) -> Fit:
     for _ in range(_MOST_STEPS):
         noise, (own, shared) = fit.model.noise, _scoring_step(fit, floor)
         for share in (1, 0.4, 0.1):
-            owns = [old + share * change for old, change in zip(noise.own, own, strict=True)]
+            pairs = zip(noise.own, own, strict=True)
+            owns = [old + share * change if change.any() else old for old, change in pairs]
             moved = Noise(owns, noise.shared + share * shared, noise.scales)
-            other = fit.under(Model(fit.model.network, moved))
+            other = fit.under(Model(fit.model.network, moved, fit.model))
             if (gain := other.log_likelihood - fit.log_likelihood) > 0:
                 fit = other
                 break
@@ -72,14 +75,19 @@ def _scoring_step(fit: Fit, floor: Noise) -> tuple[list[np.ndarray], np.ndarray]
     shape, scales = model.noise.shared.shape, np.outer(model.rms, model.rms)
     covariance = model.covariance()
     delays = model.network.patterns.delay_covariances((covariance * scales).reshape(shape * 2))
-    own = []
-    parts = zip(model.pulsars, fit.residuals, delays, model.noise.own, floor.own, strict=True)
-    for pulsar, residuals, uncertainty, variances, least in parts:
+    residuals = fit.residuals
+
+    def own_step(index: int) -> np.ndarray:
+        pulsar = model.pulsars[index]
         track, gram = pulsar.track, pulsar.gram
-        information = track.of_processes(track.of_processes(gram - gram @ uncertainty @ gram).T)
-        scores = track.of_processes(track.columns.T @ residuals)
+        information = gram - gram @ delays[index] @ gram
+        information = track.of_processes(track.of_processes(information).T)
+        scores = track.of_processes(track.products(residuals[index]))
         hurdles = np.repeat([0, _NOTABLE_EXCESS], [1, track.n_processes - 1])
-        own.append(_step(scores, information, variances - least, octaves, hurdles))
+        variances = model.noise.own[index] - floor.own[index]
+        return _step(scores, information, variances, octaves, hurdles)
+
+    own = list(model.network.mapper(own_step, range(len(delays))))
     scores = model.series(fit.corrected).ravel() / model.rms**2
     information = (np.eye(len(scores)) - covariance) / scales
     shared = _step(
@@ -113,9 +121,10 @@ def _step(
         return 0 * variances
     powers, gradient, units, octaves = powers[free], gradient[free], units[free], octaves[free]
     fisher = fisher[np.ix_(free, free)] / units / units[:, None]
-    root = np.linalg.cholesky(fisher + 1e-3 * np.eye(len(units)))
+    # Beside an enormous outlier, rounding leaves the information short of positive.
+    ridge = 1e-3 - 2 * min(np.linalg.eigvalsh(fisher)[0], 0)
+    root = np.linalg.cholesky(fisher + ridge * np.eye(len(units)))
     fall = (1 - _STEEPEST_FALL) * powers * units
     target = root.T @ fall + np.linalg.solve(root, gradient / units)
-    return (
-        (scipy.optimize.nnls(root.T, target, maxiter=50 * len(units))[0] - fall) / units @ octaves
-    )
+    step = scipy.optimize.nnls(root.T, target, maxiter=50 * len(units))[0] - fall
+    return (step / units @ octaves) * (step @ (gradient / units) > _NO_GAIN)

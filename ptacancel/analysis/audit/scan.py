@@ -101,17 +101,18 @@ def scan(fit: Fit, site: str, equipment: str | None = None) -> Scan:
         labels[mask] = numbers
         daily = sparse.csr_array(indicator(labels).T)
         white = daily @ visits.white @ daily.T / pulsar.scale
-        lost = np.hstack([daily @ visits.lost / pulsar.scale**0.5, daily @ pulsar.lost])
+        weighted = daily @ pulsar.track.weighted
+        own = pulsar.lost(weighted)
+        lost = np.hstack([daily @ visits.lost / pulsar.scale**0.5, own])
         scores, places = daily @ fit.residuals[index], np.searchsorted(days, dates)
         on_day = white.diagonal()
         sums[0][:, row, places] = scores, on_day - np.sum(lost**2, axis=1), on_day
         onwards = _onwards(on_day + 2 * sparse.triu(white, 1).sum(axis=1))
         step = _onwards(scores), onwards - np.sum(_onwards(lost) ** 2, axis=1), onwards
         sums[1, :, row] = np.pad(step, ((0, 0), (0, 1)))[:, np.searchsorted(dates, days)]
-        pattern = network.patterns.of_pulsars[index]
-        shared[places] += pattern.T @ (daily @ pulsar.weighted).reshape(
-            len(dates), len(pattern), -1
-        )
+        pattern, weighted = network.patterns.of_pulsars[index], weighted / pulsar.scale
+        weighted -= own @ pulsar.absorbed
+        shared[places] += pattern.T @ weighted.reshape(len(dates), len(pattern), -1)
         fitted[places] += daily @ fit.weighed[index]
     taken = model.whiten(shared.reshape(len(days), -1).T).T
     taken = np.hstack([taken, fitted @ np.linalg.cholesky(fit.covariance)])

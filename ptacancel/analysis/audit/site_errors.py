@@ -6,7 +6,7 @@ import numpy as np
 
 from ptacancel.analysis.audit.faults import Fit
 from ptacancel.analysis.audit.judging import CLEAR
-from ptacancel.analysis.audit.model import Model, Noise
+from ptacancel.analysis.audit.model import Model
 from ptacancel.analysis.audit.scan import FEWEST_PULSARS
 from ptacancel.analysis.significance import ChiSquared
 
@@ -48,8 +48,11 @@ def _tested(
     return min(len(counts) * p_value, 1.0), filters[:, :count] @ scores[:count]
 
 
-def tested_site(fit: Fit, least: Noise, site: str) -> SiteTest:
-    """With the other sources at their fitted sizes, and all faults but the site's own removed."""
+def tested_site(fit: Fit, stated: Model, site: str) -> SiteTest:
+    """With the other sources at their fitted sizes, and all faults but the site's own removed.
+
+    The plain p-value gives the pulsars only their `stated` noise.
+    """
     network, noise = fit.model.network, fit.model.noise
     own = [f.site == site and not (f.equipment or f.pulsar) for f in fit.faults]
     data = [
@@ -58,7 +61,7 @@ def tested_site(fit: Fit, least: Noise, site: str) -> SiteTest:
     ]
     shared = noise.shared.copy()
     shared[network.places(site)] = 0
-    plain = _tested(Model(network, Noise(least.own, shared, least.scales)), data, site, 1)[0]
+    plain = _tested(stated.changed(shared), data, site, 1)[0]
     seen = [index for index, track in enumerate(network.tracks) if site in track.sites]
     if len(seen) < FEWEST_PULSARS:
         return SiteTest(plain, 1.0, True, ())

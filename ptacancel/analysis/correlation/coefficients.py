@@ -49,13 +49,14 @@ class PulsarChannels:
 
     def covariance(self, modes: Sequence[np.ndarray], variances: np.ndarray) -> np.ndarray:
         """What noise in each pulsar's `modes` adds to the coefficients'. It may be negative."""
-        own = np.array([m.T @ part for m, part in zip(modes, self.columns, strict=True)])
-        weighted, spilled = variances[:, :, None] * own, self.array.canceller.overlaps(modes)
-        crossed = (weighted.mT @ spilled.mT).swapaxes(0, 1).reshape(self.lost.shape)
-        pooled = np.tensordot(spilled * variances[:, None], spilled, ((0, 2), (0, 2)))
-        half = self.lost @ pooled / 2 - crossed
-        shared = _symmetrised(half, self.lost)
-        return _with_own_blocks(shared, own.mT @ weighted)
+        own = [m.T @ part for m, part in zip(modes, self.columns, strict=True)]
+        weighted = [v[: len(each), None] * each for v, each in zip(variances, own, strict=True)]
+        canceller = self.array.canceller
+        crossed = canceller.overlaps([m @ each for m, each in zip(modes, weighted, strict=True)])
+        half = self.lost @ canceller.pooled_noise(modes, variances) / 2
+        half -= crossed.transpose(2, 0, 1).reshape(self.lost.shape)
+        blocks = np.array([a.T @ b for a, b in zip(own, weighted, strict=True)])
+        return _with_own_blocks(_symmetrised(half, self.lost), blocks)
 
     def signal_covariance(self, response: np.ndarray, correlation: np.ndarray) -> np.ndarray:
         """Z G Z for a correlation G between pulsars, from Z = D - L L^T with D block-diagonal."""
@@ -103,7 +104,7 @@ class GeneratorChannels:
         terms, count = own.shape[1], len(self.filters)
         covariance = np.zeros((terms, count, terms, count))
         for pulsar, shared in users.items():
-            weights = 1 if variances is None else variances[pulsar]
+            weights = 1 if variances is None else variances[pulsar, : len(shared[0][1])]
             for (a, one), (b, other) in itertools.product(shared, repeat=2):
                 covariance[:, a, :, b] += one.T * weights @ other
         return covariance.reshape(terms * count, -1)

@@ -95,24 +95,27 @@ class PulsarTerms:
 
     @cached_property
     def _blocks(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        common, errors = np.arange(self.n_common), np.arange(self.size, len(self.gram))
-        kinds = {"common": common, "errors": errors, "both": np.append(common, errors)}
-        return {
-            kind: (
+        return {}  # of each kind that has been asked for
+
+    def _block(self, kind: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        if kind not in self._blocks:
+            first = {"errors": 0, "all": self.size}.get(kind, self.n_common)
+            last = self.size if kind == "common" else len(self.gram)
+            columns = np.r_[:first, self.size : last]
+            self._blocks[kind] = (
                 columns,
                 np.asfortranarray(self.gram[columns, : self.size]),
                 np.asfortranarray(self.gram[np.ix_(columns, columns)]),
             )
-            for kind, columns in kinds.items()
-        }
+        return self._blocks[kind]
 
     def integrated(self, variances: np.ndarray, data: np.ndarray, kind: str) -> Integrated:
         """The log-likelihood, X^T C^-1 X and X^T C^-1 y, where C = I + F diag(variances) F^T.
 
-        X has the columns of the "common" process, of the "errors", or of "both".
+        X has the columns of the "common" process, of the "errors", of "both", or "all" of them.
         """
         lower, value = self._factor(variances, data)
-        columns, crossed, own = self._blocks[kind]
+        columns, crossed, own = self._block(kind)
         spread = blas.dtrsm(1.0, lower[:-1, :-1], crossed, side=1, lower=1, trans_a=1)
         left = blas.dgemm(-1.0, spread, spread, 1.0, own, trans_b=1).T
         return value, left, data[columns] - spread @ lower[-1, :-1]

@@ -22,7 +22,14 @@ def site_audit(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> Aud
         datasets = prepared.release.datasets
         visits = workspace.side_by_side(_visits, list(zip(datasets, prepared.pulsars, strict=True)))
         return to_bytes(
-            audit(visits, prepared.sites, prepared.reducer.band, grid, prepared.assumed)
+            audit(
+                visits,
+                prepared.sites,
+                prepared.reducer.band,
+                grid,
+                prepared.assumed,
+                workspace.side_by_side,
+            )
         )
 
     return from_bytes(Audit, workspace.cache.remember(prepared.cache_name("audit", grid), compute))
