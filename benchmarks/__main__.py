@@ -9,7 +9,14 @@ from pathlib import Path
 from benchmarks import cases, posterior
 from benchmarks.harness import DATA
 
-ON_NG11 = (cases.warm, cases.enterprise, cases.ingest, posterior.posterior, posterior.samplers)
+ON_NG11 = (
+    cases.warm,
+    cases.enterprise,
+    cases.ingest,
+    cases.joined,
+    posterior.posterior,
+    posterior.samplers,
+)
 CASES = {case.__name__: case for case in (*ON_NG11, cases.hasasia, cases.scaling, cases.large)}
 
 

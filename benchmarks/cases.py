@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.harness import (
+    DATA,
     NG11,
     NG11_MODEL,
     ONE_THREAD,
@@ -58,6 +59,19 @@ def warm(scratch: Path) -> None:
         "run", ROOT / "sample_data", "-q", "-o", scratch / "out", "--cache-dir", scratch / "new"
     )
     report("the demo, cache cold", demo.wall, "s", 120)
+
+
+def joined(scratch: Path) -> None:
+    """the three releases as one array, with the cache cold"""
+    folder = scratch / "configs"
+    shutil.copytree(ROOT / "configs", folder)
+    for path in folder.glob("*.yaml"):
+        path.write_text(path.read_text().replace("../../shared/data", str(DATA)))
+    run = ptacancel(
+        "run", "-c", folder / "joined.yaml", "-q", "-j", 2, "--cache-dir", scratch / "joined-cache"
+    )
+    report("run", run.wall, "s", 240)
+    report("run, memory", run.gigabytes, "GB", 3)
 
 
 def ingest(scratch: Path) -> None:

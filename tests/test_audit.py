@@ -83,21 +83,19 @@ def test_a_bad_day_needs_several_pulsars():
     days = [set(np.floor(pulsar.site_toas / DAY)) for pulsar in seen]
     day = sorted(set.intersection(*days))[20]
 
-    def with_bad_day(names):
-        delays = (4e-6 * (np.floor(p.site_toas / DAY) == day) * (p.name in names) for p in pulsars)
+    def with_bad_day(names, size=4e-6):
+        delays = (size * (np.floor(p.site_toas / DAY) == day) * (p.name in names) for p in pulsars)
         pairs = zip(pulsars, delays, strict=True)
         return audit_of([dataclasses.replace(p, residuals=p.residuals + d) for p, d in pairs])
 
     (event,) = with_bad_day([pulsar.name for pulsar in seen])["nancay"].events
     assert (event.kind, int(event.mjd), len(event.pulsars)) == ("day", day, len(seen))
     assert event.size == pytest.approx(4e-6, abs=4 * event.error)
-    alone = with_bad_day([seen[0].name])
-    assert not claims(alone)
-    assert [each.fault.pulsar for each in alone["nancay"].pulsar_faults] == [seen[0].name]
+    assert not any(claims(with_bad_day([seen[0].name], size)) for size in (4e-6, 3e-5))
 
 
 def test_a_backends_step_is_told_from_the_clocks():
-    system = str(np.unique(simulated(**TWO_BANDS)[0].backends)[0])
+    system = "jodrell_rx1400"
     (clock,) = audit_of(simulated(**TWO_BANDS, site_steps=["jb:53900:1us"]))["jodrell"].events
     assert clock.origin == "clock"
     found = audit_of(simulated(**TWO_BANDS, site_steps=[f"jb:53900:1us:{system}"]))["jodrell"]

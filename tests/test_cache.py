@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from ptacancel.pipeline import datasets
+from ptacancel.pipeline import reducing
 from ptacancel.timing.bridge import engine
 from ptacancel.timing.finding import cached
 from tests.support import SAMPLE
@@ -33,7 +33,7 @@ def contents(folder):
 def test_a_second_command_reuses_all_and_one_edit_redoes_one_pulsar(cli, five_pairs, monkeypatch):
     timings, reductions = (
         spy(monkeypatch, engine, "time_pulsar"),
-        spy(monkeypatch, datasets, "reduce_pulsar"),
+        spy(monkeypatch, reducing, "reduce_pulsar"),
     )
     before = contents(five_pairs)
     for command in ("combine", "reconstruct", "sensitivity", "xcorr-snr"):

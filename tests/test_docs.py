@@ -88,4 +88,4 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("config", sorted(ROOT.glob("configs/*.yaml")), ids=lambda path: path.name)
 def test_example_configs_load(config):
     settings = resolve_settings(config, {})
-    assert settings.inputs or settings.forecast
+    assert settings.inputs or settings.releases or settings.forecast

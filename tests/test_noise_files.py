@@ -79,3 +79,23 @@ def test_nanogravs_text_files(pulsar, tmp_path):
     path.write_text(lines.replace("-14", "4e-15"))
     with pytest.raises(PtacancelError, match=r"_noise.txt.*red_noise_log10_A.*logarithm"):
         noise_model(pulsar, tmp_path, noise=path)
+
+
+@pytest.mark.parametrize("order", [("epta", "plain"), ("plain", "epta")])
+def test_units_and_counts_go_with_the_amplitudes_own_file(tmp_path, order):
+    (pulsar,) = simulated(n_pulsars=1)
+    name, folder = pulsar.name, write_array([pulsar], tmp_path / "data")
+    files = {
+        "epta/red_dict.json": {name: None},
+        "epta/dm_dict.json": {name: 12},
+        "epta/chrom_dict.json": {name: None},
+        f"epta/{name}_noise.json": {f"{name}_dm_gp_log10_A": -11.3625, f"{name}_dm_gp_gamma": 2},
+        f"plain/{name}_noise.json": {f"{name}_dm_gp_log10_A": -13, f"{name}_dm_gp_gamma": 2},
+    }
+    for path, content in files.items():
+        (tmp_path / path).parent.mkdir(exist_ok=True)
+        (tmp_path / path).write_text(json.dumps(content))
+    (part,) = runner_of(folder, noise=[tmp_path / each for each in order]).release.parts
+    (process,) = part.prepare()[1].processes
+    assert process.spectrum.log10_amplitude == pytest.approx(-13, abs=1e-3)
+    assert len(process.spectrum.frequencies) == (12 if order[-1] == "epta" else 30)

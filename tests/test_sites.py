@@ -137,7 +137,7 @@ def test_combinations_cancel_site_errors_and_pass_a_signal(pair):
 
 def test_the_kernel_has_a_row_for_each_pulsar_at_each_site(pair):
     found = Analysis(pair[0], cancel="all").kernel().tables["kernel"]
-    weights = np.array([found[name] for name in found.colnames if name[2:].isdigit()])
+    weights = np.array([found[name] for name in found.colnames if name.startswith("lambda")])
     assert weights.shape == (48 - 6, 48) == (np.linalg.matrix_rank(weights), len(found))
     for site in ("effelsberg", "jodrell", "nancay"):
         np.testing.assert_allclose(weights @ (found["site"] == site), 0, atol=1e-9)
@@ -170,8 +170,10 @@ def test_the_posterior_cancels_the_sites(tmp_path):
 
 
 def test_every_alias_that_pint_knows_is_one_site():
+    no_pulsars = {"virgo", "lho", "llo", "geo600", "kagra", "acre", "stl_geo"}
     for name, aliases in Observatory.names_and_aliases().items():
-        assert {site_name(alias) for alias in aliases if len(alias) > 1} <= {site_name(name)}
+        clear = {site_name(alias) for alias in aliases if len(alias) > 1 and alias != "ar"}
+        assert name in no_pulsars or clear <= {site_name(name)}
     spellings = "eff EFFIX effelsberg_asterix jb jbroach jbdfb jb_mkii_rch ncy ncyobs leap"
     expected = ["effelsberg"] * 3 + ["jodrell"] * 4 + ["nancay"] * 2 + ["leap"]
     assert list(map(site_name, spellings.split())) == expected

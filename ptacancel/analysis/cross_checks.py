@@ -2,6 +2,7 @@
 background, so their difference tests the releases and their clocks."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import scipy  # its subpackages load on first use
 from ptacancel.analysis.significance import THRESHOLD
 from ptacancel.array.band import Band
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.treatment import LARGEST_ERROR, STEEP_INDEX
 
 _MOST_MODES = 32  # of one difference
@@ -18,10 +20,8 @@ _SCALES = (2, 4, 8, 16, _MOST_MODES)  # the slowest modes are tested in sets of 
 _INDEX = 3.0  # of the differences that are looked for
 _EXCESS_INDICES = (1.0, _INDEX, 5.0)
 _EXCESS_RMS = np.append(0, np.logspace(-8.5, -4, 46))  # s
-_SHARED_SNR = 3.5  # for a difference to be found in several pulsars
-_OWN_SNR = 1.5  # for one pulsar to take part in it
-_RIVAL = 0.85  # of the best S/N
-_RULED_OUT = 3.0  # the S/N that the other pulsars would have given, had it been shared
+_CLEAR = 3.0  # in log-likelihood: one explanation is told from another
+_COST_OF_EXCEPTION = 5.0  # likewise, of a pulsar that has an error of its own besides
 
 
 @dataclass(frozen=True)
@@ -92,80 +92,98 @@ class Difference:
         tails = [scipy.special.chdtrc(size, np.sum(self.data[:size] ** 2)) for size in sizes]
         return float(min(1, len(sizes) * min(tails))) if sizes else 1.0
 
-    def excess(self) -> tuple[float, np.ndarray]:
-        """The likeliest power law in any one release: its rms, and the rows that whiten it."""
-        best = 0.0, 0.0, np.eye(len(self.data))
-        for release, index in itertools.product(self.parts, _EXCESS_INDICES):
-            factor = self.of_release(release) @ _unit_error(self.band, index)
+    @cached_property
+    def own_error(self) -> "_PowerLaw":
+        """The likeliest in any one of its releases."""
+        fits = (_PowerLaw.fitted([self.of_release(r)], self.data, self.band) for r in self.parts)
+        return max(fits, key=lambda fit: fit.log_likelihood)
+
+
+@dataclass(frozen=True)
+class _PowerLaw:
+    """The likeliest, for series that each reach some data by their own response."""
+
+    log_likelihood: float
+    rms: float
+    precision: np.ndarray  # of the data, with it
+
+    @classmethod
+    def fitted(cls, responses: Sequence[np.ndarray], data: np.ndarray, band: Band) -> "_PowerLaw":
+        fits = []
+        for index in _EXCESS_INDICES:
+            unit = band.error_factor(LARGEST_ERROR, index) / LARGEST_ERROR
+            factor = np.hstack([each @ unit for each in responses])
             strengths, modes = np.linalg.eigh(factor @ factor.T)
             variances = 1 + np.outer(_EXCESS_RMS**2, strengths.clip(0))
-            costs = np.sum((self.data @ modes) ** 2 / variances + np.log(variances), axis=1)
-            if (gain := costs[0] - costs[at := costs.argmin()]) > best[0]:
-                best = gain, float(_EXCESS_RMS[at]), (modes / np.sqrt(variances[at])).T
-        return best[1:]
-
-
-def _unit_error(band: Band, index: float) -> np.ndarray:
-    return band.error_factor(LARGEST_ERROR, index) / LARGEST_ERROR
+            logs = -np.sum((data @ modes) ** 2 / variances + np.log(variances), axis=1) / 2
+            at = logs.argmax()
+            fits.append(cls(logs[at], float(_EXCESS_RMS[at]), modes / variances[at] @ modes.T))
+        return max(fits, key=lambda fit: fit.log_likelihood)
 
 
 @dataclass(frozen=True)
 class _Suspect:
-    """An error that several pulsars' differences would share, and their correlation under it."""
+    """An error that several pulsars' differences would share.
+
+    Both figures are gains in log-likelihood over an error of its own in each pulsar.
+    """
 
     owner: Owner
-    snr: float
-    each: Mapping[str, float]  # the S/N of each pulsar against all the others
-    expected: Mapping[str, float]  # the same, had this error made that pulsar's difference
+    evidence: float
+    predicted: Mapping[str, float]  # of each pulsar's difference, by all the others
+
+
+def _tried(
+    owner: Owner, responses: Mapping[str, Sequence[np.ndarray]], every: Mapping[str, Difference]
+) -> _Suspect:
+    """The pulsar that the rest predict worst is set aside, until they predict all that are left."""
+    names, exceptions = list(responses), {}
+    while True:
+        data = np.concatenate([every[name].data for name in names])
+        series = [np.vstack(own) for own in zip(*(responses[name] for name in names), strict=True)]
+        fit, gains = _PowerLaw.fitted(series, data, every[names[0]].band), {}
+        ends, pulls = np.cumsum([len(every[name].data) for name in names]), fit.precision @ data
+        for name, rows in zip(names, map(slice, [0, *ends], ends), strict=False):
+            own = fit.precision[rows, rows]
+            log = np.linalg.slogdet(own)[1] - pulls[rows] @ np.linalg.solve(own, pulls[rows])
+            gains[name] = float(log / 2 - every[name].own_error.log_likelihood)
+        worst = min(gains, key=gains.__getitem__)
+        if gains[worst] > -_COST_OF_EXCEPTION or len(names) == 1:
+            break
+        exceptions[worst] = gains[worst]
+        names.remove(worst)
+    evidence = fit.log_likelihood - sum(every[name].own_error.log_likelihood for name in names)
+    return _Suspect(owner, evidence - _COST_OF_EXCEPTION * len(exceptions), gains | exceptions)
 
 
 def _suspects(differences: Mapping[str, Difference]) -> Iterator[_Suspect]:
-    """Each pulsar's own difference counts as its noise, so only what they share is evidence."""
-    excess = {name: each.excess() for name, each in differences.items()}
-    templates: dict[tuple[Owner, bool], dict[str, np.ndarray]] = {}
+    """Each release's timescale, each one's ephemeris, and each site's clock."""
+    responses: dict[tuple[Owner, int], dict[str, list[np.ndarray]]] = defaultdict(dict)
     for name, each in differences.items():
-        unit, whitening = _unit_error(each.band, _INDEX), excess[name][1]
         for release, part in each.parts.items():
-            clock, owner = whitening @ each.of_release(release) @ unit, Owner("release", release)
-            templates.setdefault((owner, False), {})[name] = clock
-            templates.setdefault((owner, True), {})[name] = np.kron(part.direction, clock)
+            clock, owner = each.of_release(release), Owner("release", release)
+            responses[owner, 1][name] = [clock]
+            responses[owner, 3][name] = [axis * clock for axis in part.direction]
         for site in sorted({site for part in each.parts.values() for site in part.sites}):
-            seen = whitening @ each.of_site(site) @ unit
-            templates.setdefault((Owner("site", site), False), {})[name] = seen
-    for (owner, _), columns in templates.items():
-        pulls = np.array([c.T @ (excess[n][1] @ differences[n].data) for n, c in columns.items()])
-        products = pulls @ pulls.T
-        variances = np.array(
-            [[np.sum((a @ b.T) ** 2) for a in columns.values()] for b in columns.values()]
-        )
-        for matrix in (products, variances):
-            np.fill_diagonal(matrix, 0)
-        spreads = np.sqrt(variances.sum(axis=1)) + 1e-300
-        yield _Suspect(
-            owner,
-            float(products.sum() / (np.sqrt(2 * variances.sum()) + 1e-300)),
-            dict(zip(columns, products.sum(axis=1) / spreads, strict=True)),
-            {n: excess[n][0] ** 2 * spread for n, spread in zip(columns, spreads, strict=True)},
-        )
+            responses[Owner("site", site), 1][name] = [each.of_site(site)]
+    return (_tried(owner, own, differences) for (owner, _), own in responses.items())
 
 
 def _owners(name: str, pair: Difference, suspects: Sequence[_Suspect]) -> list[Owner]:
     """The likeliest first, and then those that the data cannot tell from it."""
-    reach = max(np.linalg.norm(pair.of_release(release)) for release in pair.parts)
 
     def is_in_pair(owner: Owner) -> bool:
-        if owner.kind == "release":
-            return owner.name in pair.parts
-        return bool(np.linalg.norm(pair.of_site(owner.name)) > 0.3 * reach)
+        sites = {site for part in pair.parts.values() for site in part.sites}
+        return owner.name in (pair.parts if owner.kind == "release" else sites)
 
-    possible = [each for each in suspects if name in each.each and is_in_pair(each.owner)]
-    shared = [each for each in possible if each.snr > _SHARED_SNR and each.each[name] > _OWN_SNR]
-    if shared:
-        shared.sort(key=lambda each: (-round(each.snr, 3), each.owner.kind != "site"))
-        return list(dict.fromkeys(s.owner for s in shared if s.snr > _RIVAL * shared[0].snr))
-    tested = {each.owner for each in possible if each.expected[name] > _RULED_OUT}
-    untested = dict.fromkeys(each.owner for each in possible if each.owner not in tested)
-    return [Owner("pulsar", name), *untested]
+    possible = [s for s in suspects if is_in_pair(s.owner) and name in s.predicted]
+    possible = [each for each in possible if each.predicted[name] > -_CLEAR]
+    possible.sort(key=lambda each: (-round(each.evidence, 1), each.owner.kind != "site"))
+    if not possible or possible[0].evidence < _CLEAR:
+        untested = (each.owner for each in possible if each.evidence > -_CLEAR)
+        return [Owner("pulsar", name), *dict.fromkeys(untested)]
+    least = possible[0].evidence - _CLEAR
+    return list(dict.fromkeys(each.owner for each in possible if each.evidence > least))
 
 
 def cross_checks(pulsars: Sequence[Views]) -> tuple[CrossCheck, ...]:
@@ -183,7 +201,7 @@ def cross_checks(pulsars: Sequence[Views]) -> tuple[CrossCheck, ...]:
     checks = []
     for (name, pair), disagrees in zip(pairs, wrong, strict=True):
         owners = _owners(name, pair, suspects) if disagrees else []
-        test = float(pair.data @ pair.data), len(pair.data), pair.p_value(), pair.excess()[0]
+        test = float(pair.data @ pair.data), len(pair.data), pair.p_value(), pair.own_error.rms
         verdict = disagrees, next(iter(owners), None), tuple(owners[1:])
         checks.append(CrossCheck(name, tuple(pair.parts), *test, *verdict))
     return tuple(checks)

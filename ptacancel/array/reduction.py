@@ -212,8 +212,10 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
     cell_days = np.searchsorted(days, times + 1) - 1
     site_days = np.zeros((len(sites), len(days)), bool)
     site_days[cell_sites, cell_days] = True
-    errors = white.signal(band.basis(times) @ band.error_factor(math.inf, STEEP_INDEX))
-    left = _left_over(white.free, [white.random, errors], white.data)[: len(times)]
+    # Each site's, or a slow error of one would pass for fast noise where they take turns.
+    slow = band.basis(times) @ band.error_factor(math.inf, STEEP_INDEX)
+    errors = [white.signal(slow * (cell_sites == number)[:, None]) for number in order]
+    left = _left_over(white.free, [white.random, *errors], white.data)[: len(times)]
     # A band that outruns the sampling leaves no noise, only a faint copy of what is in the band.
     fast = white.cell_whitening.T @ left * (left @ left > _LEAST_FAST_CHI2)
     return ReducedPulsar(

@@ -58,7 +58,7 @@ _SPELLINGS = {
     "quabbin": "qu",
     "northern_cross": "bo d",
     "axis": "axi",
-    "geocenter": "coe geo geocentre 0",
+    "geocenter": "coe geo geocentre geo_nogps geocenter_gps coe_gps geo_gps 0",
     "barycenter": "ssb bary bat barycentre @",
     "de601": "eflfr", "de602": "uwlfr", "de603": "tblfr", "de604": "polfr", "de605": "julfr",
     "fr606": "frlfr", "se607": "onlfr", "uk608": "uklfr", "de609": "ndlfr", "fi609": "filfr",

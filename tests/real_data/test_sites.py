@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from ptacancel import Analysis
+from ptacancel.analysis.correlation.statistics import Correlator
+from ptacancel.core.statistics import KERNEL_BLIND, KERNEL_OPTIMAL
 from ptacancel.output.layout import render
 from ptacancel.timing.references.clock_files import read_clock
 from tests.real_data.releases import options_of
@@ -21,7 +23,7 @@ def events_of(summary):
     return [(site, event) for site, each in summary["sites"].items() for event in each["events"]]
 
 
-def test_site_errors_do_not_move_epta_and_a_background_is_recovered(data, tmp_path, measured):
+def test_site_errors_do_not_move_eptas_signal(data, tmp_path, measured):
     epta, snrs = options_of("epta", data), {}
     model = {"cancel": "all", "gw_log10_amp": -14.65, "statistics": ["standard", "kernel-blind"]}
     snrs["as published"] = Analysis(**epta | model | {"gw_freqs": 14}).xcorr_snr().summary
@@ -31,12 +33,28 @@ def test_site_errors_do_not_move_epta_and_a_background_is_recovered(data, tmp_pa
         k: abs(np.ptp([s[k]["snr"] for s in snrs.values()])) for k in ("standard", "kernel_blind")
     }
     assert measured("epta: 3 us at each site", moved["kernel_blind"], "under 0.01") < 0.01
-    assert moved["standard"] > 1
-    loud = injected(tmp_path / "loud", epta, add_site="all:3us", add_background=3e-14)
-    found = Analysis(loud, cancel="all", statistics="kernel-blind").xcorr_snr().summary
-    assert found["kernel_blind"]["detected"]
-    amplitude = found["kernel_blind"]["amplitude"]
-    assert measured("epta: A of 3e-14, injected", amplitude) == pytest.approx(3e-14, rel=0.35)
+    assert moved["standard"] > 1 and snrs["wrong"]["kernel_blind"]["snr"] > 1.5
+
+
+@long
+def test_a_background_under_site_errors_is_recovered_in_epta(data, tmp_path, measured):
+    """One sky's A^2 scatters by about half, so it takes the mean of many."""
+    stored, found = injected(tmp_path / "stored", options_of("epta", data), add_site="all:3us"), []
+    for seed in range(16):
+        loud = injected(tmp_path / "loud", {"inputs": [stored]}, add_background=3e-14, seed=seed)
+        prepared = runner_of(loud, cancel="all").prepared
+        correlator = Correlator(prepared.array_with_common, prepared.common)
+        found.append(
+            [correlator.estimate(each).amp2 / 9e-28 for each in (KERNEL_OPTIMAL, KERNEL_BLIND)]
+        )
+    print(found)
+    for name, own in zip(("optimal", "blind"), np.transpose(found), strict=True):
+        error = measured(f"epta: error of the mean A^2, {name}", own.std() / 4)
+        assert (
+            abs(measured(f"epta: mean A^2 over the injected, {name}", own.mean()) - 1)
+            < 3 * error
+            < 0.6
+        )
 
 
 @pytest.mark.parametrize(
