@@ -124,20 +124,20 @@ class RedGrid:
         self.rows = (mixtures[:, kept] * roots).T  # with unit noise
         self.data = mixtures[:, kept].T @ terms.data[:size] / roots
 
-    def log_likelihoods(self, common: np.ndarray) -> np.ndarray:
+    def log_likelihoods(self, common: np.ndarray, stride: int = 1) -> np.ndarray:
         """(indices, amplitudes), for these variances of the common process."""
         terms, seen = self.terms, self.rows[:, : len(common)] * np.sqrt(common)
         upper = triangle(np.vstack([seen.T, np.eye(len(seen))]))
         whitened = np.linalg.solve(upper.T, np.column_stack([self.rows, self.data]))
         rows, data = whitened[:, :-1], whitened[:, -1]
-        shapes = terms.flat * np.exp(_INDICES[:, None] * terms.slopes[1])
+        shapes = terms.flat * np.exp(_INDICES[stride // 2 :: stride, None] * terms.slopes[1])
         strengths, modes = np.linalg.eigh(rows * shapes[:, None] @ rows.T)
-        variances = 1 + 100 ** _AMPLITUDES[:, None] * strengths.clip(0)[:, None]
+        variances = 1 + 100 ** _AMPLITUDES[::stride, None] * strengths.clip(0)[:, None]
         misfit = np.sum((data @ modes)[:, None] ** 2 / variances + np.log(variances), axis=2)
         return -misfit / 2 - np.log(np.abs(np.diag(upper))).sum()
 
     def log_evidence(self, common: np.ndarray) -> float:
-        return float(scipy.special.logsumexp(self.log_likelihoods(common)))
+        return float(scipy.special.logsumexp(self.log_likelihoods(common, stride=3)))
 
     def estimate(self, common: np.ndarray) -> np.ndarray:
         """log10 A and gamma. The medians count most where the red noise is most of the noise."""

@@ -89,9 +89,9 @@ def test_the_prototypes_figures(joined, name, measured):
         ("blind", ours),
         ("steep", blind),
     ):
-        print(name, label, each.snr, each.sigma, each.sigma / standard.sigma)
         measured(f"{name}: {label} S/N", each.snr)
-        measured(f"{name}: {label} sigma", each.sigma)
+        measured(f"{name}: {label} price", each.sigma / standard.sigma)
+    measured(f"{name}: standard sigma", standard.sigma)
     assert len(prepared.pulsars) == count
     assert standard.sigma == pytest.approx(sigma, rel=0.15, abs=0)
     assert [standard.snr, bounded.snr, blind.snr] == pytest.approx(
@@ -131,4 +131,7 @@ def test_enterprise_finds_the_same_standard_statistic(joined, tmp_path, measured
     noise = read_json(tmp_path / "array_noise.json")
     amp2, sigma = standard_statistic(tmp_path, noise, runner.release.span, 14, -14.65)
     assert sigma == pytest.approx(ours.sigma, rel=0.002, abs=0)
-    assert measured("joined: S/N from enterprise's", abs(amp2 / sigma - ours.snr)) < 0.005
+    assert (
+        measured("joined: S/N from enterprise's", abs(amp2 / sigma - ours.snr), "within 0.001")
+        < 1e-3
+    )

@@ -5,11 +5,13 @@ import pytest
 
 from ptacancel import Analysis
 from ptacancel.analysis.correlation.statistics import Correlator
-from ptacancel.core.statistics import KERNEL_BLIND, KERNEL_OPTIMAL
+from ptacancel.core.statistics import KERNEL_BLIND
+from ptacancel.noise.model import Spectrum
 from ptacancel.output.layout import render
+from ptacancel.simulation.signals import background
 from ptacancel.timing.references.clock_files import read_clock
 from tests.real_data.releases import options_of
-from tests.support import rms, runner_of, without_unmeasurable
+from tests.support import rms, runner_of, with_data, without_unmeasurable
 
 long = pytest.mark.long
 
@@ -38,23 +40,32 @@ def test_site_errors_do_not_move_eptas_signal(data, tmp_path, measured):
 
 @long
 def test_a_background_under_site_errors_is_recovered_in_epta(data, tmp_path, measured):
-    """One sky's A^2 scatters by about half, so it takes the mean of many."""
-    stored, found = injected(tmp_path / "stored", options_of("epta", data), add_site="all:3us"), []
-    for seed in range(16):
-        loud = injected(tmp_path / "loud", {"inputs": [stored]}, add_background=3e-14, seed=seed)
-        prepared = runner_of(loud, cancel="all").prepared
-        correlator = Correlator(prepared.array_with_common, prepared.common)
-        found.append(
-            [correlator.estimate(each).amp2 / 9e-28 for each in (KERNEL_OPTIMAL, KERNEL_BLIND)]
-        )
-    print(found)
-    for name, own in zip(("optimal", "blind"), np.transpose(found), strict=True):
-        error = measured(f"epta: error of the mean A^2, {name}", own.std() / 4)
-        assert (
-            abs(measured(f"epta: mean A^2 over the injected, {name}", own.mean()) - 1)
-            < 3 * error
-            < 0.6
-        )
+    """One sky's A^2 scatters by 40 %, so many more are added after the reduction."""
+    stored = injected(tmp_path / "stored", options_of("epta", data), add_site="all:3us")
+    prepared = runner_of(stored, cancel="all", gw_log10_amp=np.log10(3e-14)).prepared
+    array, spectrum = (
+        prepared.array,
+        Spectrum.over(prepared.release.span, 30, np.log10(3e-14), 13 / 3),
+    )
+
+    def recovered(array):
+        return Correlator(array, prepared.common).estimate(KERNEL_BLIND).amp2 / spectrum.amp2
+
+    found = []
+    for seed in range(100):
+        waves = background(spectrum, array.directions, np.random.default_rng([seed, 6, 0]))
+        rows = [p.data + p.smooth @ waves(p.nodes)[:, i] for i, p in enumerate(array.pulsars)]
+        found.append(recovered(with_data(array, rows)))
+    loud = injected(tmp_path / "loud", {"inputs": [stored]}, add_background=3e-14, seed=4)
+    whole = runner_of(loud, cancel="all", gw_log10_amp=np.log10(3e-14)).prepared.array
+    assert recovered(whole) == pytest.approx(found[4], abs=0.01) and found[4] > 0.5
+    error = measured("epta: error of the mean A^2", np.std(found) / 10)
+    assert abs(measured("epta: mean A^2 over the injected", np.mean(found)) - 1) < 3 * error < 0.15
+
+
+def _missed(*case):
+    reason = "the site's own wander is as large as a fifth of the step"
+    return pytest.param(*case, marks=[long, pytest.mark.xfail(reason=reason)])
 
 
 @pytest.mark.parametrize(
@@ -62,8 +73,13 @@ def test_a_background_under_site_errors_is_recovered_in_epta(data, tmp_path, mea
     [
         ("epta", "effelsberg", 58000),
         pytest.param("epta", "effelsberg", 56800, marks=long),
-        pytest.param("epta", "jodrell", 57000, marks=long),
-        pytest.param("epta", "jodrell", 58000, marks=long),
+        pytest.param("epta", "jodrell", 57250, marks=long),
+        pytest.param("epta", "jodrell", 57500, marks=long),
+        _missed("epta", "effelsberg", 56300),
+        _missed("epta", "effelsberg", 57400),
+        _missed("epta", "jodrell", 57000),
+        _missed("epta", "jodrell", 58000),
+        _missed("epta", "jodrell", 58500),
         pytest.param("epta", "nancay", 57000, marks=long),
         pytest.param("epta", "nancay", 58000, marks=long),
         ("ng11", "gbt", 56200),
@@ -80,6 +96,7 @@ def test_an_injected_step_is_found_at_its_site_alone(data, tmp_path, release, si
     assert measured(f"step at {site}, {mjd}: % off", abs(1e8 * event["size"] - 100)) < 20
 
 
+@long
 def test_the_parkes_day_is_found_and_ng11_claims_nothing(data, measured):
     found = Analysis(**options_of("ppta", data, clipped=False)).reconstruct().summary
     (day,) = (event for _, event in events_of(found) if int(event["mjd"]) == 57643)

@@ -30,6 +30,7 @@ from ptacancel.core.treatment import USUAL_SITE_BOUND
 _PROMISING = 4.3  # the score that earns a closer look
 _ALONE: dict[Kind, float] = {"step": 5.0, "day": 8.0}  # those at which one pulsar's is fitted too
 _MOST_TRIES, _MOST_FAILURES = 60, 2  # the second is for the steps of each site
+_MOST_PENDING = 4
 _BARRED_DAYS = 90  # on each side of a step that failed
 _REDATED_DAYS = 400
 # In chi-squared: the Occam factor of an octave of wander that only the model with no step needs.
@@ -78,6 +79,7 @@ class _Searcher:
         self._floor = floor
         self.judged: dict[Fault, Judgement] = {}
         self._failed: list[Fault] = []
+        self._pending: list[Fault] = []  # steps in the fit that are yet to be judged for good
         self._accept(fitted(fit, floor))
 
     def _accept(self, fit: Fit) -> None:
@@ -151,7 +153,7 @@ class _Searcher:
         if (step := _likeliest_step(start, step)) in (*self.fit.faults, *self._failed):
             return None
         trial = fitted(start.with_faults([*self.fit.faults, step]), self._floor, rescale=False)
-        if abs(trial.measured(step)[0]) < EVIDENCE * _error(trial, step):
+        if _sigma(trial, step) < EVIDENCE:
             self._failed.append(step)
             return None
         if (better := _likeliest_step(trial.less(step), step)) not in trial.faults:
@@ -168,14 +170,41 @@ class _Searcher:
             fault, trial = found
         else:
             return False
-        judgement = self._judge(trial, fault)
-        if judgement is None or judgement.sigma_without_one < _SOME_SUPPORT:
+        judgement = self._judge(trial, fault, self.fit)
+        if fault.kind == "step" and judgement is None and self._deserves_to_wait(trial, fault):
+            self._pending.append(fault)
+        elif judgement is None or judgement.sigma_without_one < _SOME_SUPPORT:
             self._failed.append(fault)
             return False
-        self.judged[fault] = judgement
+        elif fault.kind == "step" and any(each.site == fault.site for each in self._pending):
+            self._pending.append(fault)
+        else:
+            self.judged[fault] = judgement
         self._accept(fitted(trial, self._floor))
         self._failed = [each for each in self._failed if each.site != fault.site]
         return True
+
+    def _deserves_to_wait(self, trial: Fit, step: Fault) -> bool:
+        """Two steps at one site each pass for wander until both are fitted."""
+        if step.equipment or len(self._pending) >= _MOST_PENDING:
+            return False
+        split = Split.of(trial.less(step), step)
+        return _sigma(trial, step) > _PROMISING and len(split.pulsars) >= FEWEST_PULSARS
+
+    def settle(self) -> None:
+        """Drop the weakest that fails, until each step that is left passes beside the rest."""
+        while self._pending:
+            passed = {}
+            for step in sorted(self._pending, key=partial(_sigma, self.fit)):
+                without = fitted(self.fit.less(step), self._floor, rescale=False)
+                judgement = self._judge(self.fit, step, without)
+                if judgement is None or judgement.sigma_without_one < _SOME_SUPPORT:
+                    self._pending.remove(step)
+                    self.fit = without
+                    break
+                passed[step] = judgement
+            else:
+                self.judged, self._pending = self.judged | passed, []
 
     def _chance(self, fault: Fault, sigma: float) -> float:
         """Of so strong a fault of its kind, at any date and any site, or in any system."""
@@ -185,17 +214,14 @@ class _Searcher:
     def _survives_trials(self, fault: Fault, sigma: float) -> bool:
         return sigma > EVIDENCE and self._chance(fault, sigma) < THRESHOLD
 
-    def _judge(self, trial: Fit, fault: Fault) -> Judgement | None:
+    def _judge(self, trial: Fit, fault: Fault, without: Fit) -> Judgement | None:
         """None if it does not survive the trials even with every pulsar."""
-        sigma = abs(trial.measured(fault)[0]) / _error(trial, fault)
+        sigma = _sigma(trial, fault)
         if not self._survives_trials(fault, sigma):
             return None
         if fault.kind == "step":  # it must also beat the best that wander alone can do
-            more = octaves_used(self.fit, self._floor) - octaves_used(trial, self._floor)
-            if (
-                2 * (trial.log_likelihood - self.fit.log_likelihood) + _COST_OF_OCTAVE * more
-                < CLEAR
-            ):
+            more = octaves_used(without, self._floor) - octaves_used(trial, self._floor)
+            if 2 * (trial.log_likelihood - without.log_likelihood) + _COST_OF_OCTAVE * more < CLEAR:
                 return None
         spread, split = scan(trial, fault.site).spread, Split.of(trial.less(fault), fault)
         if len(split.pulsars) < FEWEST_PULSARS or not self._survives_trials(fault, sigma / spread):
@@ -217,6 +243,10 @@ def _error(fit: Fit, fault: Fault) -> float:
     place, usual = network.place(fault.site), network.basis.at_bound(USUAL_SITE_BOUND)
     drifting = fit.model.with_series(place, np.maximum(fit.model.noise.shared[place], usual))
     return fit.under(drifting).measured(fault)[1]
+
+
+def _sigma(fit: Fit, fault: Fault) -> float:
+    return abs(fit.measured(fault)[0]) / _error(fit, fault)
 
 
 def _likeliest_step(others: Fit, step: Fault) -> Fault:
@@ -270,5 +300,6 @@ def find_events(start: Fit) -> EventSearch:
         if (proposed := searcher.candidate()) is None:
             break
         searcher.examine(proposed)
+    searcher.settle()
     events = {fault: _event(searcher.fit, fault, own) for fault, own in searcher.judged.items()}
     return EventSearch(searcher.fit, events, is_complete=proposed is None)
