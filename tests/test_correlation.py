@@ -173,6 +173,7 @@ def test_blind_statistics_tolerate_misstated_red_noise(world, factors, figures, 
     assert factors != 3 or snrs[KERNEL_OPTIMAL].mean() > 0.3
 
 
+@pytest.mark.long
 def test_upper_limits_cover(world, measured):
     data, limits = world.data(5, correlated=True, draws=150), []
     for draw in range(150):

@@ -17,10 +17,14 @@ from ptacancel.array.stacking import stacked_visits
 from ptacancel.array.visits import visits_of
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import UsageError
+from ptacancel.core.parts import joined_pulsar
+from ptacancel.core.pulsar import DispersionData
 from ptacancel.core.sky import normalised
 from ptacancel.core.statistics import STATISTICS, Family
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.settings import resolve_settings
+from ptacancel.timing.finding.discovery import Source
+from ptacancel.timing.finding.entry import stored_entries
 from ptacancel.timing.finding.overlap import repeats_of
 from tests.dense import DenseArray
 from tests.joins import part, renamed, split, written
@@ -339,3 +343,23 @@ def test_bad_joins(tmp_path, text, words):
 def test_an_error_names_its_release(cli, releases):
     Path("j.yaml").write_text(f"releases:\n  north: {releases['north']['inputs']}\n  west: nowhere")
     assert "[west] " in cli("kernel", "j.yaml", status=1).stderr
+
+
+def test_parts_come_back_from_a_joined_file(parts, tmp_path):
+    north, south = (own[0] for own in parts.values())
+    count, rng = len(south.toas), np.random.default_rng(0)
+    wideband = DispersionData(rng.normal(size=count), np.ones(count), south.design[::-1].copy())
+    flags = {**south.flags, "release": np.full(count, "its own")}
+    south = dataclasses.replace(south, dispersion=wideband, flags=flags, sun=None, planets={})
+    given = {"north": north, "south": south}
+    (path,) = write_array([joined_pulsar("J0000+0000", given, {})], tmp_path).iterdir()
+    entries = stored_entries(Source(path))
+    assert [entry.release for entry in entries] == list(given)
+    for entry, before in zip(entries, given.values(), strict=True):
+        after = entry.load()
+        for name in ("toas", "residuals", "design", "backends", "telescopes"):
+            np.testing.assert_array_equal(getattr(after, name), getattr(before, name))
+        assert set(after.flags) == set(before.flags) and entry.n_toas == len(before.toas)
+        assert (after.dispersion is None) == (before.dispersion is None)
+    np.testing.assert_array_equal(after.dispersion.design, wideband.design)
+    assert set(after.flags["release"]) == {"its own"}

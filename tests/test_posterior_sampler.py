@@ -74,7 +74,11 @@ def assert_factor(found, expected, most=0.25):
 
 @pytest.mark.parametrize(
     ("treatment", "error", "amplitude"),
-    [(CANCEL_NONE, 0, -14.5), (bounded(3e-8, 3e-8), 3e-8, -14.3), (CANCEL_BOTH, 1e-6, -13.9)],
+    [
+        (CANCEL_NONE, 0, -14.5),
+        pytest.param(bounded(3e-8, 3e-8), 3e-8, -14.3, marks=pytest.mark.long),
+        (CANCEL_BOTH, 1e-6, -13.9),
+    ],
     ids=["standard", "bounded", "cancelled"],
 )
 def test_quantiles_and_bayes_factors_match_direct_integration(

@@ -233,6 +233,7 @@ def test_direct_resampler_warns_of_its_leakage_on_uneven_data(cli, tmp_path):
     assert read_json("out/combinations.json")["combinations"][0]["signal_gain"] > 0.5
 
 
+@pytest.mark.long
 def test_direct_error_bars_are_right(tmp_path):
     plan = {"years": 12, "subbands": 3, "ecorr": 2e-7, "red_amplitude": 0, "n_pulsars": 8}
     variances = []

@@ -160,6 +160,7 @@ def test_search_and_sensitivity_treat_the_sites(tmp_path):
     assert np.all(exact["gwb_kernel"] > none["gwb_kernel"])
 
 
+@pytest.mark.long
 def test_the_posterior_cancels_the_sites(tmp_path):
     plan = QUIET | SITES | {"years": 4, "n_pulsars": 8, "background_amplitude": 5e-14}
     pulsars = simulated(**plan, red_amplitude=0, site_errors=["all:5us"])

@@ -33,6 +33,8 @@ from ptacancel.pipeline.treatments import bounds_for, cancelled, sites_of
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import code_digest, key_of
 
+_HEAVY_BYTES = 2e8
+
 
 @dataclass(frozen=True)
 class PreparedArray:
@@ -49,6 +51,7 @@ class PreparedArray:
     background_shape: Spectrum  # its amplitude means nothing
     given_log10_amplitude: float | None
     side_by_side: Callable[..., list[Any]]  # the workspace's
+    n_refitted: int = 0  # pulsars whose red noise was fitted beside the common process
 
     @property
     def grid(self) -> Grid:
@@ -58,9 +61,12 @@ class PreparedArray:
     def sites(self) -> tuple[str, ...]:
         return sites_of(self.pulsars)
 
-    @cached_property
+    @property
     def with_sites(self) -> "PreparedArray | None":
-        """With every source cancelled and bounded, the sites too; None without several sites."""
+        """With every source cancelled and bounded, the sites too; None without several sites.
+
+        It is made anew each time, so that its large rows are freed after use.
+        """
         if len(self.sites) < 2:
             return None
         every = Treatment.exact((*REFERENCES, SiteClocks(self.sites)))
@@ -70,6 +76,11 @@ class PreparedArray:
     def n_lost(self) -> int:
         """How many pulsars' worth of signal cancelling takes."""
         return self.treatment.sky_patterns(sightlines_of(self.pulsars, self.treatment)).shape[1]
+
+    @property
+    def is_heavy(self) -> bool:
+        """Whether telling its sites apart takes so much memory that steps should take turns."""
+        return sum(pulsar.site_rows.nbytes for pulsar in self.pulsars) > _HEAVY_BYTES
 
     @property
     def can_cancel(self) -> bool:
@@ -103,7 +114,9 @@ class PreparedArray:
     @cached_property
     def amplitude_fit(self) -> AmplitudeFit:
         def fit() -> list[float]:
-            array = self.array if self.can_cancel else self.array.uncancelled()
+            # The sites' rows are large, and a view that only adds them needs these no further.
+            array = self.folded(self.assumed) if self.treatment.by_site else self.array
+            array = array if self.can_cancel else array.uncancelled()
             return list(astuple(fit_common_amplitude(array, self._background(0))))
 
         return AmplitudeFit(*self.stored("amplitude", fit, self.treatment))
@@ -218,6 +231,8 @@ def prepare(
         settings.gw_log10_amp,
         workspace.side_by_side,
     )
+    if prepared.is_heavy:
+        workspace.stop_workers()
     return refitted(prepared)
 
 

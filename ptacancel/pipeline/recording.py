@@ -7,7 +7,7 @@ from typing import Any
 
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
-from ptacancel.core.errors import Notes, listing
+from ptacancel.core.errors import Notes, in_release, listing
 from ptacancel.core.version import __version__
 from ptacancel.pipeline.misfit import array_misfit
 from ptacancel.pipeline.parts import Findings
@@ -50,8 +50,8 @@ def record(
     return Record(
         array,
         {name: own.clipped for name, own in findings.items()} if clips else None,
-        (*notes.warnings, *_grouped(by_pulsar, "warnings")),
-        (*notes.adaptations, *_grouped(by_pulsar, "adaptations")),
+        (*notes.warnings, *_grouped(by_pulsar, "warnings", array)),
+        (*notes.adaptations, *_grouped(by_pulsar, "adaptations", array)),
         Provenance(
             __version__, library_versions(), settings.seed, used, input_hashes(entries, read)
         ),
@@ -109,14 +109,18 @@ def input_hashes(entries: Iterable[Entry], files: Mapping[Path, str]) -> dict[st
     return dict(sorted(hashes.items()))
 
 
-def _grouped(notes: Mapping[str, Notes], kind: str) -> list[str]:
+def _grouped(notes: Mapping[str, Notes], kind: str, array: ArrayFacts | None) -> list[str]:
     """Each text once, with the pulsars that it concerns."""
     concerned = defaultdict(list)
     for name, own in notes.items():
         for text in getattr(own, kind):
             concerned[text].append(name)
-    everyone = f"all {len(notes)} pulsars"
-    return [
-        f"{everyone if len(names) == len(notes) > 3 else ', '.join(names)}: {text}"
-        for text, names in concerned.items()
-    ]
+
+    def whom(text: str, names: list[str]) -> str:
+        releases = array.releases.items() if array else ()
+        among = next(
+            (own for name, own in releases if text.startswith(in_release(name, ""))), notes
+        )
+        return f"all {len(names)} pulsars" if len(names) == len(among) > 3 else ", ".join(names)
+
+    return [f"{whom(text, names)}: {text}" for text, names in concerned.items()]

@@ -42,7 +42,9 @@ def refitted(prepared: "PreparedArray") -> "PreparedArray":
         "frequencies, beside the common process"
     )
     release = dataclasses.replace(release, datasets=tuple(datasets), notes=release.notes + notes)
-    return dataclasses.replace(prepared, release=release, pulsars=tuple(pulsars))
+    return dataclasses.replace(
+        prepared, release=release, pulsars=tuple(pulsars), n_refitted=len(waiting)
+    )
 
 
 def _widest_treatment(prepared: "PreparedArray", notes: Notes) -> Treatment:

@@ -55,6 +55,11 @@ class Workspace:
                 self._executor.close()
                 self._executor = None
 
+    def stop_workers(self) -> None:
+        """Local ones, to free their memory. They are started again when they are next needed."""
+        if isinstance(self._executor, LocalExecutor):
+            self._executor.close()
+
     def on_idle_workers(self, task: Callable[[Item], Value], items: Sequence[Item]) -> list[Value]:
         """For work too small to start processes for, or to send to a cluster."""
         if isinstance(self._executor, LocalExecutor) and self._executor.has_workers:

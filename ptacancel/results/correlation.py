@@ -71,7 +71,7 @@ class XcorrResult(Found):
     names: tuple[str, ...]
     background: Spectrum  # the common process in the noise
     fit: AmplitudeFit | None  # None where the user gave its amplitude
-    with_red_noise: int  # pulsars
+    with_red_noise: int  # pulsars, whose stated red noise could hold a background
     measured: Mapping[Statistic, Measured]
     unavailable: Mapping[Statistic, str]  # why each of the others is missing
     headline: Statistic

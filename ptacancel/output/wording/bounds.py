@@ -37,7 +37,8 @@ def describe_test(bounds: TestedBounds) -> str:
     if failed := [source for source, test in bounds.tests.items() if not test.holds]:
         return (
             f"The data show {describe_sources(failed)} errors above the bounds "
-            f"({describe_sizes(bounds.treatment)}), so the bounded result is invalid."
+            f"({describe_sizes(bounds.treatment)}), so the bounded result is invalid. That takes "
+            "less evidence than a detection of the errors."
         )
     unseen = [
         f"{duration(test.visible)} of {source.noun} error"

@@ -35,7 +35,7 @@ def _subsets(found: Releases) -> list[str]:
             clauses.append(joined(f"{snr} without {name}" for name, snr in snrs[WITHOUT]))
         if any(clauses):
             lines.append(f"The {label} is {'; '.join(filter(None, clauses))}.")
-    return lines
+    return lines and [*lines, "These carry no verdict; run a release alone to have it judged."]
 
 
 def _disagreement(checks: list[CrossCheck]) -> str:

@@ -33,7 +33,9 @@ def _when(event: Event) -> str:
 
 def _owner(event: Event) -> str:
     if event.origin == "equipment":
-        return f"It is in {event.equipment[0]} alone, and so not in the site's clock."
+        return (
+            f"Only the equipment named {event.equipment[0]} has it, so the site's clock does not."
+        )
     if event.origin == "clock":
         text = (
             "No one receiver or backend explains it, so it is in the site's clock or shared chain."

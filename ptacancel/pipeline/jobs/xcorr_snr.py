@@ -64,11 +64,6 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
     if not measured:
         raise PtacancelError("These pulsars overlap too little in time to correlate. Add pulsars.")
     headline = max(measured, key=lambda statistic: statistic.trust)
-    nulls = {}
-    if settings.nulls:
-        forms = {s: parts[s.family].forms[s] for s in measured}
-        sampler = NullSampler(array, columns, forms, settings.seed)
-        nulls = null_snrs(sampler, measured, settings.nulls, workspace)
     without = {}
     if settings.leave_one_out:
         chosen = [s for s in measured if s in (headline, BOUNDED)]
@@ -79,6 +74,13 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         curves = robustness_curves(
             array, columns, [s for s in array.treatment.sources if not s.by_site], workspace
         )
+    sites = with_sites(prepared, settings, workspace, measured, bounds)
+    releases = releases_of(prepared, settings, workspace, measured)
+    nulls = {}  # last, since the workers keep the memory that these take
+    if settings.nulls:
+        forms = {s: parts[s.family].forms[s] for s in measured}
+        sampler = NullSampler(array, columns, forms, settings.seed)
+        nulls = null_snrs(sampler, measured, settings.nulls, workspace)
     draws = noise_draws(prepared, settings, workspace, list(measured), notes)
     return XcorrResult(
         array_record(
@@ -93,7 +95,7 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         prepared.release.names,
         background,
         None if prepared.assumed else prepared.amplitude_fit,
-        sum(pulsar.has_red for pulsar in prepared.pulsars),
+        sum(pulsar.has_red for pulsar in prepared.pulsars) - prepared.n_refitted,
         measured,
         reasons,
         headline,
@@ -105,7 +107,7 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         bounds,
         curves,
         prepared.sites,
-        with_sites(prepared, settings, workspace, measured, bounds),
-        releases_of(prepared, settings, workspace, measured),
+        sites,
+        releases,
         prepared.noise_dictionary,
     )
