@@ -120,7 +120,9 @@ def test_wrong_noise_is_no_site_error_and_a_real_one_is_found():
 
 @pytest.mark.long
 def test_rates_of_claims_under_wrong_noise(measured):
-    false = measured("audit: % of 1000 nulls with a claim", 100 * np.mean(_nulls(range(1000))))
+    false = measured(
+        "audit: % of 1000 nulls with a claim", 100 * np.mean(_nulls(range(1000, 2000)))
+    )
     assert false <= 0.5 or chance.SEED
     for label, fault in (("site_steps", "jb:53900:1us"), ("site_errors", "jb:1us")):
         found = [

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from ptacancel.analysis.audit.faults import Fault, Fit, Kind, systems_of
 from ptacancel.analysis.audit.judging import (
@@ -22,7 +22,7 @@ from ptacancel.analysis.audit.judging import (
     without_one,
 )
 from ptacancel.analysis.audit.model import Noise
-from ptacancel.analysis.audit.noise_fit import fitted, octaves_used
+from ptacancel.analysis.audit.noise_fit import cautious, fitted, octaves_used
 from ptacancel.analysis.audit.scan import FEWEST_PULSARS, Scan, scan
 from ptacancel.analysis.significance import EVIDENCE, THRESHOLD
 from ptacancel.core.treatment import USUAL_SITE_BOUND
@@ -35,6 +35,7 @@ _BARRED_DAYS = 90  # on each side of a step that failed
 _REDATED_DAYS = 400
 # In chi-squared: the Occam factor of an octave of wander that only the model with no step needs.
 _COST_OF_OCTAVE = 4.0
+_MODES_BEHIND_A_VARIANCE = 8  # in each pulsar: those of a middle octave
 _SOME_SUPPORT = 1.5  # sigma in the other pulsars, below which a fault is simply one pulsar's own
 _DATES_LEFT = 2.0  # the trials that remain once one pulsar has picked the date of a step
 
@@ -223,7 +224,17 @@ class _Searcher:
             more = octaves_used(without, self._floor) - octaves_used(trial, self._floor)
             if 2 * (trial.log_likelihood - without.log_likelihood) + _COST_OF_OCTAVE * more < CLEAR:
                 return None
+        trial = cautious(trial)
+        sigma = _sigma(trial, fault)
         spread, split = scan(trial, fault.site).spread, Split.of(trial.less(fault), fault)
+        if fault.kind == "step":  # its error comes from fitted variances, so it is Student's t
+            sigma = -float(
+                ndtri(
+                    max(
+                        stdtr(_MODES_BEHIND_A_VARIANCE * max(len(split.pulsars), 1), -sigma), 1e-300
+                    )
+                )
+            )
         if len(split.pulsars) < FEWEST_PULSARS or not self._survives_trials(fault, sigma / spread):
             return None
         left, pulsar = without_one(trial, fault, split)

@@ -4,6 +4,8 @@ A step's significance rests on how much smooth wander could imitate it. So that 
 assumed spectrum, and with the faults that are already known left free.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy  # its subpackages load on first use
 
@@ -16,6 +18,7 @@ _NO_GAIN = 0.05  # four times the rise in log-likelihood for which a step is not
 _STEEPEST_FALL = 0.05  # of a variance in one step
 _LARGEST_SQUARE = 25.0  # of a visit's score; one outlier does not set a pulsar's scale
 _NOTABLE_SCALE = 1.1
+_USUAL_AT_A_SITE = 0.75  # a quantile; above the median, since only notable ones are fitted
 _NOTABLE_EXCESS = 3.0  # sigma, for one pulsar to have noise at one site alone
 
 
@@ -30,6 +33,33 @@ def fitted(fit: Fit, floor: Noise, rescale: bool = True) -> Fit:
         model = Model(fit.model.network, Noise(noise.own, noise.shared, scales), fit.model)
         fit = _climbed(fit.under(model), floor)
     return fit
+
+
+def cautious(fit: Fit) -> Fit:
+    """With no pulsar given less excess noise than is usual in the array.
+
+    An octave has few modes, so by chance the fit finds none in a few pulsars, and credits what they
+    have to a shared series or a step.
+    """
+    noise, size = fit.model.noise, len(fit.model.network.basis)
+    each = [own.reshape(-1, size) for own in noise.own]
+    whole, by_site = np.array([own[0] for own in each]), np.vstack([own[1:] for own in each])
+    usual = np.median(whole, axis=0)
+    at_a_site = np.quantile(by_site, _USUAL_AT_A_SITE, axis=0) if len(by_site) else usual
+    own = [np.maximum(rows, [usual, *[at_a_site] * (len(rows) - 1)]).ravel() for rows in each]
+    return fit.under(Model(fit.model.network, Noise(own, noise.shared, noise.scales)))
+
+
+def without_series(fit: Fit, floor: Noise, site: str) -> Fit:
+    """Fitted again with the site's clock at its floor, from each pulsar having that error alone."""
+    network, noise = fit.model.network, fit.model.noise
+    places, shared = network.places(site), noise.shared.copy()
+    moved, shared[places] = (noise.shared - floor.shared)[places].sum(axis=0), floor.shared[places]
+    own = []
+    for track, variances in zip(network.tracks, noise.own, strict=True):
+        seen = [name == site for name in track.sites]
+        own.append(variances + np.kron([False] * (len(seen) > 1) + seen, moved))
+    return _climbed(fit.under(Model(network, Noise(own, shared, noise.scales))), floor, places)
 
 
 def octaves_used(fit: Fit, floor: Noise) -> float:
@@ -52,10 +82,13 @@ def _visit_variances(fit: Fit) -> np.ndarray:
     return np.array(found)
 
 
-def _climbed(fit: Fit, floor: Noise) -> Fit:
-    """Fisher scoring, with each step shortened until it raises the likelihood."""
+def _climbed(fit: Fit, floor: Noise, held: Sequence[int] = ()) -> Fit:
+    """Fisher scoring, with each step shortened until it raises the likelihood.
+
+    The shared series that are `held` must be at their floor, and stay there.
+    """
     for _ in range(_MOST_STEPS):
-        noise, (own, shared) = fit.model.noise, _scoring_step(fit, floor)
+        noise, (own, shared) = fit.model.noise, _scoring_step(fit, floor, held)
         for share in (1, 0.4, 0.1):
             pairs = zip(noise.own, own, strict=True)
             owns = [old + share * change if change.any() else old for old, change in pairs]
@@ -69,7 +102,9 @@ def _climbed(fit: Fit, floor: Noise) -> Fit:
     return fit
 
 
-def _scoring_step(fit: Fit, floor: Noise) -> tuple[list[np.ndarray], np.ndarray]:
+def _scoring_step(
+    fit: Fit, floor: Noise, held: Sequence[int]
+) -> tuple[list[np.ndarray], np.ndarray]:
     """For each pulsar's variances with the rest held, and for all the shared ones together."""
     model, octaves = fit.model, fit.model.network.basis.octaves
     shape, scales = model.noise.shared.shape, np.outer(model.rms, model.rms)
@@ -95,7 +130,7 @@ def _scoring_step(fit: Fit, floor: Noise) -> tuple[list[np.ndarray], np.ndarray]
         information,
         (model.noise.shared - floor.shared).ravel(),
         octaves,
-        np.zeros(shape[0]),
+        np.where(np.isin(range(shape[0]), held), np.inf, 0),
     )
     return own, shared.reshape(shape)
 

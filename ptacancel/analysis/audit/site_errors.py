@@ -6,7 +6,8 @@ import numpy as np
 
 from ptacancel.analysis.audit.faults import Fit
 from ptacancel.analysis.audit.judging import CLEAR
-from ptacancel.analysis.audit.model import Model
+from ptacancel.analysis.audit.model import Model, Noise
+from ptacancel.analysis.audit.noise_fit import cautious, without_series
 from ptacancel.analysis.audit.scan import FEWEST_PULSARS
 from ptacancel.analysis.significance import ChiSquared
 
@@ -14,6 +15,8 @@ from ptacancel.analysis.significance import ChiSquared
 _SLOW_MODES, _MOST_OF_THEM = (3, 10), 0.6
 _MARGIN = 2.0  # in variance: the noise was fitted beside the site's own, which took some of it
 _SUSPECTS = 3
+_WORTH_A_REFIT = 0.05
+_FREE_OCTAVES = 2  # half of the usual four, since a variance cannot fall below zero
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,7 @@ def tested_site(fit: Fit, stated: Model, site: str) -> SiteTest:
     seen = [index for index, track in enumerate(network.tracks) if site in track.sites]
     if len(seen) < FEWEST_PULSARS:
         return SiteTest(plain, 1.0, True, ())
-    null = fit.model.changed(shared)
+    null = cautious(fit).model.changed(shared)
     robust, error = _tested(null, data, site, _MARGIN)
     residuals = null(data)
 
@@ -75,8 +78,18 @@ def tested_site(fit: Fit, stated: Model, site: str) -> SiteTest:
 
     for suspect in sorted(seen, key=support)[-_SUSPECTS:]:
         robust = max(robust, _tested(null.changed(without=suspect), data, site, _MARGIN)[0])
+    if len(network.sites) * robust < _WORTH_A_REFIT:
+        robust = max(robust, _against_own_noise(fit, stated.noise, site, any(own)))
     robust = min(max(plain, len(network.sites) * robust), 1.0)
     return SiteTest(plain, robust, False, _rivals(fit, site) if robust < 0.05 else ())
+
+
+def _against_own_noise(fit: Fit, floor: Noise, site: str, has_events: bool) -> float:
+    """The p-value of the likelihood ratio to the best that can be done with no error there."""
+    if has_events:  # each was judged against the noise already
+        return 0.0
+    gain = 2 * (fit.log_likelihood - without_series(fit, floor, site).log_likelihood)
+    return ChiSquared(max(gain, 0), _FREE_OCTAVES).p_value
 
 
 def _rivals(fit: Fit, site: str) -> tuple[str, ...]:
