@@ -33,7 +33,7 @@ from ptacancel.pipeline.treatments import bounds_for, cancelled, sites_of
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import code_digest, key_of
 
-_HEAVY_BYTES = 2e8
+_HEAVY_BYTES = 1e8
 
 
 @dataclass(frozen=True)

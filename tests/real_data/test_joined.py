@@ -67,6 +67,12 @@ PROTOTYPE = {
     "ppta": (14, 2.8e-30, 0.30, 0.29, 1.02, 0.93, 9.0),
     "ng11": (42, 4.4e-30, -0.16, -0.17, 1.01, 0.07, 3.3),
 }
+# Its sizes of the clock's, the ephemeris's and each site's error, with its S/N and price.
+_STEEP = (LARGEST_ERROR,) * 3, KERNEL_BLIND
+WITH_SITES = {
+    "joined": [(*_STEEP, 2.47, 2.2)],
+    "epta": [(*_STEEP, 2.58, 2.18), ((1e-8, 3e-8, 1e-7), BOUNDED, 2.62, 1.05)],
+}
 _HIDDEN = pytest.mark.xfail(strict=True, reason="cancelling hides ng11's red noise from the refit")
 
 
@@ -99,13 +105,17 @@ def test_the_prototypes_figures(joined, name, measured):
     )
     prices = [each.sigma / standard.sigma for each in (bounded, blind)]
     assert prices == pytest.approx([expected[2], expected[4]], rel=0.15)
-    if name == "joined":
-        steep = Treatment.of(
-            dict.fromkeys((*REFERENCES, SiteClocks(prepared.sites)), LARGEST_ERROR)
+    for sizes, statistic, snr, price in WITH_SITES.get(name, ()):
+        sources = (*REFERENCES, SiteClocks(prepared.sites))
+        treatment = Treatment.of(dict(zip(sources, sizes, strict=True)))
+        (found,) = estimates(
+            dataclasses.replace(prepared, treatment=treatment, bounds=treatment), statistic
         )
-        (blind,) = estimates(dataclasses.replace(prepared, treatment=steep), KERNEL_BLIND)
-        assert measured("joined: steep S/N with sites", blind.snr) == pytest.approx(2.47, abs=0.4)
-        assert blind.sigma / standard.sigma == pytest.approx(2.2, rel=0.15)
+        measured(f"{name}: {statistic.name} price with sites", found.sigma / standard.sigma)
+        assert measured(f"{name}: {statistic.name} S/N with sites", found.snr) == pytest.approx(
+            snr, abs=0.4
+        )
+        assert found.sigma / standard.sigma == pytest.approx(price, rel=0.15)
 
 
 @long

@@ -73,6 +73,8 @@ def _missed(*case):
     [
         ("epta", "effelsberg", 58000),
         pytest.param("epta", "effelsberg", 56800, marks=long),
+        pytest.param("epta", "jodrell", 56500, marks=long),
+        pytest.param("epta", "jodrell", 56700, marks=long),
         pytest.param("epta", "jodrell", 57250, marks=long),
         pytest.param("epta", "jodrell", 57500, marks=long),
         _missed("epta", "effelsberg", 56300),
