@@ -12,7 +12,7 @@ noise doubled and whichever pulsar helps most left out.
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import scipy  # its subpackages load on first use
@@ -79,7 +79,7 @@ class Agreement:
         """Given the error's p-value under the stated noise."""
         p_value = max(plain, self.p_value)
         if plain < threshold <= p_value:
-            slowest = self._templates(self._series * _SLOW_MODES[-1])
+            slowest = self._best_measured(self._series * _SLOW_MODES[-1])
             p_value = max(plain, min(p_value, self._overwhelming(slowest)))
         return Robust(p_value, self.excess.excess_pulsars, self.too_few)
 
@@ -104,21 +104,18 @@ class Agreement:
         found = [self._flipped(filters, _taper(strengths, series * n)) for n in counts]
         return min(_TRIES * min(found), 1.0)
 
-    def _templates(self, count: int | None = None) -> list[np.ndarray]:
-        """The responses to a steep error's coefficients, or to its best-measured mixtures."""
+    def _templates(self) -> Iterator[np.ndarray]:
+        """Each pulsar's response to a steep error's coefficients, in turn to save memory."""
         factor = self._original.band.error_factor(_UNIT_ERROR, STEEP_INDEX)
         parts = zip(self._original.band_responses, self._patterns, strict=True)
-        columns = [
-            (
-                pattern.T
-                @ (own.reshape(-1, len(factor)) @ factor).reshape(len(own), len(pattern), -1)
-            ).reshape(len(own), -1)
-            for own, pattern in parts
-        ]
-        if count is None:
-            return columns
-        _, mixtures = np.linalg.eigh(sum(own.T @ own for own in columns))
-        return [own @ mixtures[:, -count:] for own in columns]
+        for own, pattern in parts:
+            steep = (own.reshape(-1, len(factor)) @ factor).reshape(len(own), len(pattern), -1)
+            yield (pattern.T @ steep).reshape(len(own), -1)
+
+    def _best_measured(self, count: int) -> list[np.ndarray]:
+        """So many mixtures of those."""
+        _, mixtures = np.linalg.eigh(sum(own.T @ own for own in self._templates()))
+        return [own @ mixtures[:, -count:] for own in self._templates()]
 
     def _fitted(self, excess: Excess, templates: Sequence[np.ndarray]) -> float:
         """The p-value of the templates' chi-squared, with this noise."""

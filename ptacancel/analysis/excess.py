@@ -8,7 +8,7 @@ treated cannot raise it.
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -155,7 +155,7 @@ class Excess:
         lost = _in_rows([np.sum(own @ covariance * own, axis=1) for own, covariance in parts])
         return np.maximum(self.present - lost, 0)
 
-    def whitened(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+    def whitened(self, columns: Iterable[np.ndarray]) -> list[np.ndarray]:
         """Columns over each pulsar's rows, in its whitened modes."""
         return self._scaled(_in_modes(self.modes, columns))
 
@@ -181,7 +181,7 @@ def _padded(modes: Sequence[np.ndarray]) -> list[np.ndarray]:
     return [np.pad(own, ((0, 0), (0, most - own.shape[1]))) for own in modes]
 
 
-def _in_modes(modes: Sequence[np.ndarray], columns: Sequence[np.ndarray]) -> list[np.ndarray]:
+def _in_modes(modes: Sequence[np.ndarray], columns: Iterable[np.ndarray]) -> list[np.ndarray]:
     return [own.T @ part for own, part in zip(modes, columns, strict=True)]
 
 

@@ -78,11 +78,6 @@ class PreparedArray:
         return self.treatment.sky_patterns(sightlines_of(self.pulsars, self.treatment)).shape[1]
 
     @property
-    def is_heavy(self) -> bool:
-        """Whether telling its sites apart takes so much memory that steps should take turns."""
-        return sum(pulsar.site_rows.nbytes for pulsar in self.pulsars) > _HEAVY_BYTES
-
-    @property
     def can_cancel(self) -> bool:
         return len(self.pulsars) > self.n_lost
 
@@ -231,8 +226,8 @@ def prepare(
         settings.gw_log10_amp,
         workspace.side_by_side,
     )
-    if prepared.is_heavy:
-        workspace.stop_workers()
+    if sum(pulsar.site_rows.nbytes for pulsar in pulsars) > _HEAVY_BYTES:
+        workspace.stop_workers()  # telling so many sites apart needs the memory that they hold
     return refitted(prepared)
 
 

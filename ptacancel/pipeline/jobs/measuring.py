@@ -39,9 +39,8 @@ def measurements(
     families = {f: own for f in Family if (own := [s for s in statistics if s.family is f])}
     treated = {family: array.for_family(family) for family in families}
     distinct = {each.treatment: each for each in treated.values()}
-    heavy = prepared.is_heavy and prepared.treatment.by_site
     fits = workspace.side_by_side(
-        lambda each: Excess.for_background(each, background), [*distinct.values()], heavy
+        lambda each: Excess.for_background(each, background), [*distinct.values()]
     )
     excess = dict(zip(distinct, fits, strict=True))
 
@@ -52,7 +51,7 @@ def measurements(
         qualified = {s: _qualified(each, s, prepared) for s, each in found.measured.items()}
         return dataclasses.replace(found, measured=qualified)
 
-    done = workspace.side_by_side(task, list(families), heavy or len(array) > LARGE_ARRAY)
+    done = workspace.side_by_side(task, list(families), len(array) > LARGE_ARRAY)
     return dict(zip(families, done, strict=True))
 
 

@@ -1,7 +1,6 @@
 """What becomes of a background once each observatory's clock may be wrong too."""
 
 from collections.abc import Mapping
-from functools import partial
 
 from ptacancel.analysis.bound_test import TestedBounds, tested_bounds
 from ptacancel.analysis.correlation.coefficients import templates
@@ -53,8 +52,7 @@ def with_sites(
     sites = SiteClocks(every.sites)
     tests = dict(known_bounds.tests)
     if not (same_bounds and sites in tests):
-        test = partial(tested_bounds, array, background)
-        tests |= workspace.side_by_side(test, [sites], every.is_heavy)[0].tests
+        tests |= tested_bounds(array, background, only=sites).tests
     # The curve starts from the standard statistic, so it takes that one's common process.
     same_common = prepared.common.log10_amplitude == background.log10_amplitude
     start = array if same_common else every.folded(prepared.common)
