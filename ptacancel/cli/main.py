@@ -10,7 +10,7 @@ import click
 from ptacancel.cli.commands import COMMANDS, Command
 from ptacancel.cli.options import options_for
 from ptacancel.cli.shorthand import as_meant
-from ptacancel.core.atomic import require_writable, write_files
+from ptacancel.core.atomic import require_writable
 from ptacancel.core.constants import CONFIG_NAME
 from ptacancel.core.errors import PtacancelError, UsageError
 from ptacancel.core.version import __version__
@@ -78,6 +78,7 @@ def _invoke(command: Command, config: tuple[Path, ...], **flags: Any) -> None:
 def _run(command: Command, settings: Settings) -> None:
     collect_seldom()
     from ptacancel.cli.messages import announce, logging_to_terminal
+    from ptacancel.output.keeping import write_one
     from ptacancel.output.layout import render
     from ptacancel.pipeline.runner import Runner
     from ptacancel.results.health import CheckResult
@@ -105,7 +106,7 @@ def _run(command: Command, settings: Settings) -> None:
             paths = b"".join(
                 bytes(path.absolute()) + b"\n" for path in dict.fromkeys(result.inputs)
             )
-            write_files(listed.parent, [(listed.name, paths)], result.inputs)
+            write_one(listed, paths, result.inputs)
         announce(result, written, settings)
     if isinstance(found, CheckResult) and found.faults:
         raise PtacancelError("\n".join(dict.fromkeys(fault.message for fault in found.faults)))

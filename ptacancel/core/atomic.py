@@ -8,7 +8,7 @@ import socket
 import tempfile
 import time
 import zlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 
 from ptacancel.core.errors import PtacancelError
@@ -43,9 +43,15 @@ def require_writable(folder: Path) -> None:
 
 
 def write_files(
-    folder: Path, files: Iterable[tuple[str, bytes]], inputs: Iterable[Path] = ()
+    folder: Path,
+    files: Iterable[tuple[str, bytes]],
+    inputs: Iterable[Path] = (),
+    make_room: Callable[[Path, Sequence[tuple[Path, Path]]], None] = lambda *_: None,
 ) -> list[Path]:
-    """Stage every file, then move them all into place, in the order given."""
+    """Stage every file, then move them all into place, in the order given.
+
+    Just before that, `make_room` is given the folder, and each staged file with its target.
+    """
     protected = {path.resolve() for path in inputs}
     targets: list[Path] = []
     try:
@@ -68,8 +74,10 @@ def write_files(
                 targets.append(target)
             for target in targets:
                 target.parent.mkdir(exist_ok=True)
-            for index, target in enumerate(targets):
-                Path(staging, str(index)).replace(target)
+            moves = [(Path(staging, str(index)), target) for index, target in enumerate(targets)]
+            make_room(folder, moves)
+            for staged, target in moves:
+                shutil.move(staged, target)  # a rename, unless a link leads to another disk
     except OSError as error:
         message = f"{cannot_write(folder, error)} Earlier results are unchanged."
         raise PtacancelError(message) from error

@@ -29,12 +29,19 @@ _OUR_SUFFIXES = {".ecsv", ".npz", ".png", ".pdf", ".clk"}
 
 @dataclass(frozen=True)
 class Ledger:
-    command: str  # the name of the result that was written, which may include this one
     files: dict[str, str]  # SHA-256, by the path within the folder
 
     @staticmethod
     def file_name(name: str) -> str:
         return f".{name}.ptacancel"  # not .json, which scripts glob for summaries
+
+    @staticmethod
+    def is_file_name(name: str) -> bool:
+        return name.startswith(".") and name.endswith(".ptacancel")
+
+    @property
+    def pairs(self) -> set[tuple[str, str]]:
+        return {(file, str(digest)) for file, digest in self.files.items()}
 
     def to_bytes(self) -> bytes:
         return json.dumps(asdict(self), indent=1).encode()
@@ -56,21 +63,18 @@ def read_ledgers(folder: Path) -> dict[str, Ledger]:
     for path in folder.glob(Ledger.file_name("*")):
         content = _json_object(path)
         if isinstance(content.get("files"), dict):
-            ledgers[path.name.split(".")[1]] = Ledger(str(content.get("command")), content["files"])
+            ledgers[path.stem[1:]] = Ledger(content["files"])
     return ledgers
 
 
 def stale_files(
     folder: Path, before: Mapping[str, Ledger], now: Mapping[str, Ledger]
 ) -> list[Path]:
-    """What the same results, or the same command, wrote before and did not write again."""
-    commands = {ledger.command for ledger in now.values()}
-    replaced = {n: each for n, each in before.items() if n in now or each.command in commands}
+    """What the same results wrote before and did not write again."""
+    replaced = {name: each for name, each in before.items() if name in now}
     fresh = {file for ledger in now.values() for file in ledger.files}
-    shared = {
-        pair for n, each in before.items() if n not in replaced for pair in each.files.items()
-    }
-    stale = [folder / Ledger.file_name(name) for name in replaced if name not in now]
+    shared = {pair for name, each in before.items() if name not in now for pair in each.pairs}
+    stale = []
     for file, digest in dict(
         pair for each in replaced.values() for pair in each.files.items()
     ).items():
@@ -110,9 +114,13 @@ def unlisted_files(folder: Path, names: Iterable[str], before: Mapping[str, Ledg
     return {p for each in patterns for p in folder.glob(each) if p.suffix in _OUR_SUFFIXES}
 
 
+def _section(content: Mapping[str, Any], key: str) -> dict[str, Any]:
+    return content[key] if isinstance(content.get(key), dict) else {}
+
+
 def differing_settings(theirs: Mapping[str, Any], ours: Mapping[str, Any]) -> list[str]:
     """Between two records of provenance, of those that both have."""
-    one, other = theirs.get("settings", {}), ours["settings"]
+    one, other = _section(theirs, "settings"), ours["settings"]
     return [key for key in one if key in other and one[key] != other[key]]
 
 
@@ -121,13 +129,14 @@ def warn_of_other_results(folder: Path, written: Iterable[str], summary: Mapping
     ours, found = summary["provenance"], {}
     for path in sorted(folder.glob("[!.]*.json")) if "array" in summary else ():
         other = {} if path.stem in written else _json_object(path)
-        if "array" not in other or not isinstance(theirs := other.get("provenance"), dict):
+        theirs = _section(other, "provenance")
+        if not (_section(other, "array") and _section(theirs, "settings")):
             continue
-        hashes = theirs.get("input_hashes", {}).items()
+        hashes = _section(theirs, "input_hashes").items()
         changed = any(ours["input_hashes"].get(name, digest) != digest for name, digest in hashes)
         changed |= other["array"].get("pulsars") != summary["array"]["pulsars"]
         if differences := differing_settings(theirs, ours) or ["the input files"] * changed:
-            found[other.get("report", path.name)] = differences
+            found[str(other.get("report", path.name))] = differences
     if found:
         log.warning(
             "%s also holds results from other settings: %s. They differ in %s. Run those commands "

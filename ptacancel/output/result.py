@@ -24,6 +24,7 @@ from ptacancel.output.folder import (
     unlisted_files,
     warn_of_other_results,
 )
+from ptacancel.output.keeping import keep_users_files, set_aside, users_files
 from ptacancel.output.plots.figures import figure_bytes
 from ptacancel.running.executor import blas_threads
 
@@ -79,20 +80,26 @@ class Result:
         folder, formats = Path(folder), ["png"] * plots + ["pdf"] * pdf
         clear_abandoned_staging(folder)
         before, outdated = read_ledgers(folder), self.outdated(folder)
-        now = {name: Ledger(self.name, {}) for name in self.summaries if not self.accumulates}
-        unlisted = unlisted_files(folder, now, before)
+        now = {name: Ledger({}) for name in self.summaries}
+        unlisted = set() if self.accumulates else unlisted_files(folder, now, before)
+        if self.accumulates:
+            now = {name: Ledger(dict(before.get(name, own).files)) for name, own in now.items()}
 
         def entered() -> Iterator[tuple[str, bytes]]:
             for owner, name, content in self._files(formats):
-                if owner in now:
-                    now[owner].enter(name, content)
+                if owner or name.endswith(".json"):  # feather files are sealed
+                    now.setdefault(owner or name, Ledger({})).enter(name, content)
                 yield name, content
             yield from ((Ledger.file_name(name), each.to_bytes()) for name, each in now.items())
 
         with blas_threads(1):  # some files are computed as they are written
             self._draw(formats)
-            written = write_files(folder, entered(), self.inputs)
-        remove(folder, [*outdated, *stale_files(folder, before, now)], self.inputs)
+            written = write_files(folder, entered(), self.inputs, keep_users_files)
+        inputs = {path.resolve() for path in self.inputs}
+        outdated = [path for path in outdated if path.resolve() not in inputs]
+        set_aside(folder, changed := users_files(folder, outdated))
+        stale = [path for path in outdated if path not in changed]
+        remove(folder, stale + stale_files(folder, before, now), self.inputs)
         if left := sorted(str(path.relative_to(folder)) for path in unlisted - set(written)):
             log.warning("%s may be left from an earlier run; check and remove them.", listing(left))
         warn_of_other_results(folder, now, self.summary)

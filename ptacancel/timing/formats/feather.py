@@ -15,6 +15,7 @@ import pyarrow.ipc
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.parts import RELEASE_FLAG
 from ptacancel.core.pulsar import EARTH, DispersionData, Pulsar, backend_names
+from ptacancel.core.seal import BLANK_SEAL, sealed
 from ptacancel.core.sky import sky_angles
 from ptacancel.core.version import FORMAT_VERSION
 from ptacancel.timing.formats.stored import checked, pulsar_directions, require_dates
@@ -57,11 +58,12 @@ def write_feather(pulsar: Pulsar, provenance: Mapping[str, Any] | None = None) -
         "model": pulsar.model,
         "notes": dataclasses.asdict(pulsar.notes),
         "provenance": provenance,
+        "seal": BLANK_SEAL,
     }
     metadata = {b"json": json.dumps(_enterprise_metadata(pulsar)), _OWN_KEY: json.dumps(own)}
     sink = pa.BufferOutputStream()
     pyarrow.feather.write_feather(pa.table(columns, metadata=metadata), sink, compression="lz4")
-    return bytes(sink.getvalue())
+    return sealed(bytes(sink.getvalue()))
 
 
 def _enterprise_metadata(pulsar: Pulsar) -> dict[str, Any]:
