@@ -1,9 +1,12 @@
 """Every TOA gets its whole chain of clock corrections, or an error."""
 
+from unittest import mock
+
 import numpy as np
 import pytest
 
 from ptacancel.core.errors import PtacancelError
+from ptacancel.timing.references import downloads
 from ptacancel.timing.references.clock_files import read_clock
 from ptacancel.timing.references.clocks import Clocks
 from ptacancel.timing.references.files import TAI, ReferenceFiles
@@ -84,3 +87,50 @@ def test_every_short_file_is_named_and_accepted_alone(cli, tmp_path):
     (left,) = short("pks2gps.clk")
     assert "time_gbt.dat" in left
     assert not short("pks2gps.clk", "time_gbt.dat", status=0)
+
+
+@pytest.mark.parametrize(
+    "row",
+    [
+        "55000.5,2e-6",
+        "55000.5, 2e-6, note",
+        "55000,5;0,000002",
+        "55000,5\t2,0D-6",
+        '"55000.5","2e-6"',
+    ],
+)
+def test_a_row_is_read_as_a_spreadsheet_saved_it(tmp_path, row):
+    table = read_clock(f"# UTC(PKS) UTC(GPS)\n54000 0\n{row}\n56000 0\n", tmp_path / "a.clk")
+    assert (table.dates[1], table.seconds[1]) == (55000.5, 2e-6) and not table.notes.warnings
+
+
+def test_no_row_is_skipped_in_silence(tmp_path):
+    text = "# UTC(PKS) UTC(GPS)\nMJD offset\n54000 0\nx55000 1e-6\n56000 0\n"
+    notes = read_clock(text, tmp_path / "a.clk").notes
+    assert notes.warnings[0].endswith("skipped: 4") and notes.adaptations[0].endswith("skipped: 2")
+    with pytest.raises(PtacancelError, match="line 4 has a date and no correction"):
+        read_clock(text.replace("x55000 ", "55000:"), tmp_path / "a.clk")
+    rows = (f"{mjd:9.2f}{0:12.3f}{1:12.3f} 1" for mjd in (54000, 55000, 56000))
+    text = "\n".join(rows).replace(" 55000.00", "55000,00 ")
+    assert read_clock(text, tmp_path / "time.dat").notes.warnings[0].endswith("skipped: 2")
+
+
+@pytest.mark.parametrize("seconds", [0, 1e-6])
+def test_toas_before_a_clock_file_matter_unless_it_is_all_zeros(cli, tmp_path, seconds):
+    clocks = write_clocks(tmp_path / "clocks")
+    (clocks / "pks2gps.clk").write_text(f"# UTC(PKS) UTC(GPS)\n55200 0\n65000 {seconds}\n")
+    write_pair(tmp_path, PAR, tim_lines(site="pks"))
+    said = cli("check", "pulsar.par", "--clock-dir", clocks, status=int(seconds > 0)).stderr
+    assert ("Before the start" in said) == bool(seconds) and "newer" not in said
+
+
+@pytest.mark.parametrize(
+    ("error", "words"),
+    [(KeyError("pks2gps.clk"), "does not list it"), (OSError("proxy refused"), "proxy refused")],
+)
+def test_fetch_says_why_a_file_is_missing_and_where_to_get_it(monkeypatch, error, words):
+    monkeypatch.setattr(downloads, "get_clock_correction_file", mock.Mock(side_effect=error))
+    monkeypatch.setattr(downloads, "download_clock_file", downloads.download_clock_file.__wrapped__)
+    with pytest.raises(PtacancelError, match=f"{words}.*release's own clock files") as caught:
+        ReferenceFiles(fetching=True).clock_file("pks2gps.clk")
+    assert "ptacancel fetch" not in str(caught.value)

@@ -14,6 +14,7 @@ from ptacancel.running.executor import raise_failures
 from ptacancel.timing.bridge.engine import clock_files_needed
 from ptacancel.timing.references.files import (
     DEFAULT_EPHEMERIS,
+    ReferenceFiles,
     ephemeris_name,
     require_timescale,
 )
@@ -21,7 +22,7 @@ from ptacancel.timing.references.files import (
 
 def fetch(settings: Settings, workspace: Workspace) -> FetchResult:
     notes = Notes()
-    selections, files = select_inputs(settings, notes), reference_files(settings)
+    selections, files = select_inputs(settings, notes), _files(settings)
     raise_failures([error for each in selections for error in each.failures.values()])
     timescales = [require_timescale(name) for name in settings.clock]
     timescales = timescales or [timescale_of(settings, selections)]
@@ -29,7 +30,7 @@ def fetch(settings: Settings, workspace: Workspace) -> FetchResult:
     for each in selections:
         pairs = [(source.path, source.tim) for source in each.pairs if source.tim]
         with within(each.release):
-            own = reference_files(each.settings), reading_of(each.settings)
+            own = _files(each.settings), reading_of(each.settings)
             found = clock_files_needed(pairs, timescales, *own)
         for name, path in found.items():
             if file_digest(needed.setdefault(name, path)) != file_digest(path):
@@ -45,3 +46,7 @@ def fetch(settings: Settings, workspace: Workspace) -> FetchResult:
             paths[f"{ephemeris_name(name).lower()}.bsp"] = files.ephemeris(name).path
     made = dataclasses.replace(record(settings, ("data",), notes), inputs=tuple(paths.values()))
     return FetchResult(made, paths)
+
+
+def _files(settings: Settings) -> ReferenceFiles:
+    return dataclasses.replace(reference_files(settings), fetching=True)

@@ -140,8 +140,10 @@ def check_clock_coverage(
         if harmless or allow_all or accepted & {file.lower(), Path(file).stem.lower()}:
             notes.warn(f"{text}; its nearest value is used")
         else:
+            early = dates[file] and max(dates[file]) < first
+            side, wanted = ("Before the start", "longer") if early else ("Past the end", "newer")
             errors.append(
-                f"Past the end of a clock file: {text}. Get a newer file, or accept its nearest "
+                f"{side} of a clock file: {text}. Get a {wanted} file, or accept its nearest "
                 f"value with --extrapolate-clock {shlex.quote(file)} (--allow-clock-extrapolation: "
                 "of every file)."
             )

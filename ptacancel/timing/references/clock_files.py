@@ -1,5 +1,6 @@
 """Read one clock file, in tempo2's format or in tempo's."""
 
+import contextlib
 import functools
 import io
 import re
@@ -8,10 +9,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ptacancel.core.errors import PtacancelError
+from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.text import is_number, with_e_exponent
 
 _HEADER = re.compile(r"#\s*((?:UTC|TT|TA)\S*)\s+((?:UTC|TT|TA)\S*)", re.IGNORECASE)
+_DATE = re.compile(r"(?<![\d.])[3-7]\d{4}(\.\d*)?(?!\d)")
 _LONG_GAP = 100.0  # days
 
 
@@ -23,6 +25,7 @@ class ClockTable:
     seconds: np.ndarray
     source: str | None
     target: str | None
+    notes: Notes  # on the rows that are not used
 
 
 def header_of(first_line: str) -> tuple[str, str] | None:
@@ -32,15 +35,17 @@ def header_of(first_line: str) -> tuple[str, str] | None:
 
 @functools.lru_cache(maxsize=32)
 def read_clock(text: str, path: Path) -> ClockTable:
-    header = header_of(text)
+    header, notes = header_of(text), Notes()
+    lines = [line.partition("#")[0].strip() for line in text.split("\n")]
     try:
         # Downloaded files have no suffix, and tempo's can also start with a comment.
         if path.suffix == ".clk" or (path.suffix != ".dat" and header):
             if header is None:
                 raise ValueError("its first line must name two clocks, as in '# UTC(PKS) UTC(GPS)'")
-            dates, seconds = _tempo2_rows(text)
+            dates, seconds, skipped = _tempo2_rows(lines)
         else:
             dates, seconds = _tempo_rows(text, path)
+            skipped = _absent_from(dates, lines)
         if len(dates) == 0:
             raise ValueError("it holds no corrections")
         if (backwards := np.diff(dates) < 0).any():
@@ -49,25 +54,51 @@ def read_clock(text: str, path: Path) -> ClockTable:
         raise PtacancelError(
             f"{path}: not a usable clock file ({error}). Copy it again."
         ) from error
-    rows = slice(-1 if _ends_in_placeholder(dates, seconds) else None)
-    return ClockTable(dates[rows], seconds[rows], *header or (None, None))
+    if dated := [index + 1 for index in skipped if _DATE.search(lines[index])]:
+        notes.warn(f"{path.name}: these lines hold a date but are skipped: {listing(dated)}")
+    if others := [index + 1 for index in skipped if index + 1 not in dated]:
+        notes.adapt(f"{path.name}: these lines are text, and are skipped: {listing(others)}")
+    if _ends_in_placeholder(dates, seconds):
+        notes.adapt(f"{path.name}: its last row, at MJD {dates[-1]:g}, is taken as a placeholder")
+        dates, seconds = dates[:-1], seconds[:-1]
+    source, target = header or (None, None)
+    return ClockTable(dates, seconds, source, target, notes)
 
 
-def _tempo2_rows(text: str) -> np.ndarray:
-    """Like tempo2, it passes over any line that does not start with a date."""
-    rows = []
-    for number, line in enumerate(text.split("\n"), start=1):
-        words = line.partition("#")[0].split(None, 2)[:2]
-        try:
-            rows.append((float(words[0]), float(words[1])))
-        except (ValueError, IndexError):
-            if words and is_number(words[0]):
-                if not (words[1:] and is_number(words[1])):
-                    raise ValueError(f"line {number} has a date and no correction") from None
-                rows.append((float(with_e_exponent(words[0])), float(with_e_exponent(words[1]))))
+def _tempo2_rows(lines: list[str]) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """With the lines that do not start with a date, which tempo2 passes over too."""
+    rows, skipped = [], []
+    for index, line in enumerate(lines):
+        if row := line and _date_and_correction(line):
+            rows.append(row)
+        elif _DATE.match(line) or (line and is_number(line.split()[0])):
+            raise ValueError(f"line {index + 1} has a date and no correction")
+        elif line:
+            skipped.append(index)
     if not np.isfinite(rows).all():
         raise ValueError("it holds a value that is not finite")
-    return np.reshape(rows, (-1, 2)).T
+    dates, seconds = np.reshape(rows, (-1, 2)).T
+    return dates, seconds, skipped
+
+
+def _date_and_correction(line: str) -> tuple[float, float] | None:
+    """As tempo2 has them, or as a spreadsheet saves them."""
+    with contextlib.suppress(ValueError):
+        date, correction = line.split(None, 2)[:2]
+        return float(date), float(correction)
+    line = line.replace('"', " ").replace("\u2212", "-")
+    with_decimal_commas = [w.strip(",").replace(",", ".") for w in re.split(r"[\s;|]+", line)]
+    for words in (with_decimal_commas, re.split(r"[\s,;|]+", line)):
+        if len(pair := list(filter(None, words))[:2]) == 2 and all(map(is_number, pair)):
+            return float(with_e_exponent(pair[0])), float(with_e_exponent(pair[1]))
+    return None
+
+
+def _absent_from(dates: np.ndarray, lines: list[str]) -> list[int]:
+    """The dated lines of a tempo file that PINT passed over."""
+    read = set(np.round(dates, 2))
+    found = ((index, _DATE.search(line[:12])) for index, line in enumerate(lines))
+    return [index for index, date in found if date and np.round(float(date[0]), 2) not in read]
 
 
 def _tempo_rows(text: str, path: Path) -> tuple[np.ndarray, np.ndarray]:

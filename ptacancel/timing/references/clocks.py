@@ -64,6 +64,8 @@ class Clocks:
             dates = link.table.dates
             total += np.interp(mjd, dates, link.sign * link.table.seconds - link.zero)
             outside = mjd[(mjd < dates[0]) | (mjd > dates[-1])]
+            # A file of zeros says that the site keeps the other clock's time, whenever it starts.
+            is_nominal = not link.table.seconds.any() and mjd.max() <= dates[-1]
             self.coverage.append(
                 {
                     "file": link.file,
@@ -73,6 +75,7 @@ class Clocks:
                     "mjds_outside": [outside.min(), outside.max()] if len(outside) else None,
                     "common": link.common,
                 }
+                | ({"accepted": True} if is_nominal and len(outside) else {})
             )
         return total
 
@@ -106,7 +109,9 @@ class Clocks:
 
     def _table(self, file: str) -> ClockTable:
         path = self.used[file] = self.files.clock_file(file)
-        return read_clock(read_text(path), path)
+        table = read_clock(read_text(path), path)
+        self.notes.extend(table.notes)
+        return table
 
     def _require(self, names: list[str]) -> None:
         """So that one error names every file that is missing."""

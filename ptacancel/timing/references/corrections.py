@@ -24,6 +24,7 @@ class Correction:
     digest: str
     dates: np.ndarray = dataclasses.field(repr=False)
     seconds: np.ndarray = dataclasses.field(repr=False)
+    notes: Notes = dataclasses.field(repr=False, default_factory=Notes)
 
 
 def correction_files(paths: Sequence[Path]) -> list[Path]:
@@ -46,7 +47,9 @@ def read_correction(path: Path) -> Correction:
             f"--site-corrections {path}: it is a link of a clock chain, for --clock-dir. A "
             "correction is named SITE.clk and starts with '# UTC UTC'."
         )
-    return Correction(site_name(path.stem), file_digest(path), table.dates, table.seconds)
+    return Correction(
+        site_name(path.stem), file_digest(path), table.dates, table.seconds, table.notes
+    )
 
 
 def corrected(pulsar: Pulsar, corrections: Sequence[Correction], notes: Notes) -> Pulsar:
@@ -59,6 +62,7 @@ def corrected(pulsar: Pulsar, corrections: Sequence[Correction], notes: Notes) -
             mjd = pulsar.site_toas[own] / DAY
             residuals[own] += np.interp(mjd, each.dates, each.seconds)
             applied.append(each.digest)
+            notes.extend(each.notes)
             notes.adapt(f"the clock of {each.site} is corrected by --site-corrections")
             if outside := int(np.sum((mjd < each.dates[0]) | (mjd > each.dates[-1]))):
                 notes.warn(
