@@ -8,7 +8,8 @@ import pytest
 
 from ptacancel.core.constants import DAY, YEAR
 from ptacancel.core.errors import Notes, PtacancelError
-from ptacancel.noise.building import build_noise, with_dm_units
+from ptacancel.noise.building import build_noise
+from ptacancel.noise.dm_units import with_dm_units
 from ptacancel.noise.files import read_noise
 from tests.support import noise_of, runner_of, simulated, write_array
 from tests.timing_support import PAR, tim_lines, timed
@@ -122,14 +123,11 @@ def test_ppta_terms(pulsar):
 
 
 def test_unmatched_keys_and_unmodelled_terms_are_reported(pulsar):
-    _, notes = build(
-        pulsar, {"rx700_efac": 1, "typo_efac": 2, "dm1yr_log10_Amp": -7, "dm1yr_phase": 1}
-    )
+    strange = {"wavelet_phase": 1, "rn_log10_A": -14, "rn_gamma": 3, "rn_lfk": -8}
+    noise, notes = build(pulsar, {"rx700_efac": 1, "typo_efac": 2} | strange)
+    assert noise.unmodelled == ("wavelet_phase", "rn_lfk")
     text = " ".join(notes.warnings)
-    assert all(
-        words in text
-        for words in ("'typo' matches no TOA", "dm1yr_phase", "no EFAC and take 1: rx1400")
-    )
+    assert all(words in text for words in ("'typo' matches no TOA", "no EFAC and take 1: rx1400"))
 
 
 @pytest.mark.parametrize(

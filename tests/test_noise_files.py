@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from ptacancel import Analysis, PtacancelError
-from ptacancel.noise.building import TEMPONEST_DM_FACTOR
+from ptacancel.noise.terms import TEMPONEST_SHIFT
 from tests.support import QUIET, runner_of, simulated, write_array
 
 DM_AMPLITUDE = 3e-13
@@ -22,7 +22,7 @@ def pulsar():
 
 def epta_values(name):
     values = {
-        "dm_gp_log10_A": np.log10(DM_AMPLITUDE / TEMPONEST_DM_FACTOR), "dm_gp_gamma": 2.5,
+        "dm_gp_log10_A": np.log10(DM_AMPLITUDE / 10**TEMPONEST_SHIFT), "dm_gp_gamma": 2.5,
         "cn_4.0_gp_log10_A": -14, "cn_4.0_gp_gamma": 1, "expd-1.0_57490_57530_log10_Amp": -9,
         "expd-1.0_57490_57530_log10_tau": 2, "expd-1.0_57490_57530_t0": 54000,
     }  # fmt: skip
@@ -57,7 +57,7 @@ def test_eptas_units_counts_scattering_and_dips(pulsar, tmp_path, embedded):
     np.testing.assert_allclose(noise.delays, dip, atol=1e-15)
 
 
-@pytest.mark.parametrize(("factor", "doubted"), [(1, False), (1 / TEMPONEST_DM_FACTOR, True)])
+@pytest.mark.parametrize(("factor", "doubted"), [(1, False), (1 / 10**TEMPONEST_SHIFT, True)])
 def test_the_likelihood_judges_dm_units(pulsar, tmp_path, factor, doubted):
     stated = pulsar.noise | {f"{pulsar.name}_dm_gp_log10_A": np.log10(DM_AMPLITUDE * factor)}
     folder = write_array([dataclasses.replace(pulsar, noise=stated)], tmp_path / "data")

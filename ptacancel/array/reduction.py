@@ -19,7 +19,7 @@ from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import marginalise, polar_factor, without
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.treatment import LARGEST_ERROR, STEEP_INDEX, Treatment
-from ptacancel.noise.model import NoiseModel, Process, Spectrum
+from ptacancel.noise.model import NoiseModel, Spectrum
 from ptacancel.noise.white import observing_days
 
 _LEAST_FAST_CHI2 = 4.0
@@ -190,9 +190,10 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
 
     With several sites T also has [B, L] for each but the first, zero outside that site's TOAs.
     """
-    red = next((p for p in noise.processes if _can_wait(p, band.reach)), None)
+    waits = noise.red and noise.red.frequencies[-1] <= band.reach * (1 + 1e-9)
+    processes = (noise.without("red_noise") if waits else noise).processes
     sites, site_numbers = np.unique(pulsar.sites, return_inverse=True)
-    white = Whitened(pulsar, noise, [p for p in noise.processes if p is not red], site_numbers)
+    white = Whitened(pulsar, noise, processes, site_numbers)
     times, cell_sites = white.cell_times, white.cell_groups
     order = np.argsort(-np.bincount(cell_sites), kind="stable")
 
@@ -229,8 +230,8 @@ def reduce_pulsar(pulsar: Pulsar, noise: NoiseModel, grid: Grid, band: Band) -> 
         first_spline=int(first),
         nodes=nodes,
         dof=white.dof,
-        red=red.spectrum if red else None,
-        has_red=any(process.name == "red_noise" for process in noise.processes),
+        red=noise.red if waits else None,
+        has_red=noise.red is not None,
         **split_triangle(rows, *sizes),
     )
 
@@ -256,10 +257,6 @@ def _left_over(free: np.ndarray, factors: list[np.ndarray], data: np.ndarray) ->
     gram = random.T @ random
     gram += np.diag(1 + 1e-13 * np.diag(gram))
     return data - random @ np.linalg.solve(gram, random.T @ data)
-
-
-def _can_wait(process: Process, band: float) -> bool:
-    return process.name == "red_noise" and process.spectrum.frequencies[-1] <= band * (1 + 1e-9)
 
 
 def chebyshev_interpolation(times: np.ndarray, band: float) -> tuple[np.ndarray, np.ndarray]:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ptacancel.core.constants import DISPERSION_CONSTANT, REFERENCE_FREQUENCY
+from ptacancel.core.constants import DISPERSION_CONSTANT
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.linalg import model_space, triangle
 from ptacancel.core.pulsar import Pulsar
@@ -33,7 +33,7 @@ class Whitened:
         factors = (process.factor(toas).T for process in chromatic)
         varying = np.vstack([pulsar.design.T, *factors, pulsar.residuals - noise.delays]).T
         means, deviations = white.compress(varying)
-        dm_rows = _wideband_rows(pulsar, chromatic, varying.shape[1])
+        dm_rows = _wideband_rows(pulsar, noise, chromatic, varying.shape[1])
         deviations, chi2 = _without_pure_noise(np.vstack([deviations, dm_rows]))
         deviations, more_chi2 = _without_pure_noise(triangle(deviations))
         rows = np.vstack([means, deviations])
@@ -61,11 +61,12 @@ def _without_pure_noise(rows: np.ndarray) -> tuple[np.ndarray, float]:
     return rows[modelled], float(np.sum(rows[~modelled, -1] ** 2))
 
 
-def _wideband_rows(pulsar: Pulsar, chromatic: list[Process], width: int) -> np.ndarray:
-    if pulsar.dispersion is None:
+def _wideband_rows(
+    pulsar: Pulsar, noise: NoiseModel, chromatic: list[Process], width: int
+) -> np.ndarray:
+    if (measured := noise.dispersion or pulsar.dispersion) is None:
         return np.zeros((0, width))
-    per_delay = REFERENCE_FREQUENCY**2 / DISPERSION_CONSTANT
-    processes = [p.spectrum.factor(pulsar.toas) * per_delay * p.dispersive for p in chromatic]
-    measured = pulsar.dispersion
+    per_delay = np.nan_to_num(pulsar.radio_frequencies, posinf=0) ** 2 / DISPERSION_CONSTANT
+    processes = [p.factor(pulsar.toas) * per_delay[:, None] * p.dispersive for p in chromatic]
     rows = np.column_stack([measured.design, *processes, measured.residuals])
     return (rows / measured.errors[:, None])[np.isfinite(measured.errors)]

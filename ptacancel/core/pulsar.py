@@ -15,6 +15,7 @@ from ptacancel.core.sky import normalised
 
 # A flag that a TOA carries more than once is stored as NAME (its last value), NAME#2, NAME#3...
 REPEAT_MARK = "#"
+HELD_DM = "held_dm"  # in `model`: how many measured DM values the par file does not fit
 EARTH = 2  # its index among enterprise's planets
 
 

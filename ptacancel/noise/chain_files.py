@@ -1,19 +1,23 @@
 """Open a posterior chain as its sampler wrote it."""
 
 import io
+import json
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ptacancel.core.constants import MAX_CHAIN_BYTES
 from ptacancel.core.delimited import Row, split_rows
-from ptacancel.core.errors import PtacancelError, listing
+from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.text import is_number, opened, parse_number, read_bytes, read_text
 
 _PTMCMC_FILE = re.compile(r"(.*)chain_1(\.0)?\.(txt|npy)")
+_NAMED_CHAIN = re.compile(r"chain_(.+)\.npy|(.+)_chain\.(npy|txt)")  # as PPTA's are
+BILBY_FILE = re.compile(r".*_result\.(json|hdf5|h5)")
 _PTMCMC_EXTRAS = ["lnpost", "lnlike", "chain_accept", "pt_chain_accept"]
 _PTMCMC_BURN_IN = 0.25  # the field's custom, and la_forge's default
 _HDF5 = b"\x89HDF"
@@ -30,7 +34,9 @@ class Chain:
 
 def open_chain(path: Path) -> Chain:
     if path.is_dir():
-        found = [each for each in sorted(path.iterdir()) if _PTMCMC_FILE.fullmatch(each.name)]
+        files, kinds = sorted(path.iterdir()), (_PTMCMC_FILE, _NAMED_CHAIN, BILBY_FILE)
+        each_kind = ([file for file in files if kind.fullmatch(file.name)] for kind in kinds)
+        found: list[Path] = next(filter(None, each_kind), [])
         if len(found) != 1:
             held = (
                 f"several chains ({listing(p.name for p in found)})" if found else "no chain_1.txt"
@@ -40,7 +46,9 @@ def open_chain(path: Path) -> Chain:
     with opened(path, MAX_CHAIN_BYTES) as file:
         start = file.read(4)
     if start == _HDF5:
-        return _la_forge_core(path)
+        return _hdf5_chain(path)
+    if path.suffix.lower() == ".json":
+        return bilby_chain(_json_of(path), path)
     if start[:1] == b"\x80" or path.suffix.lower() in (".pkl", ".pickle"):
         raise PtacancelError(
             f"{path}: pickles are never loaded, because they can run code. Save the core again "
@@ -65,20 +73,71 @@ def _of_array(
     return Chain(files, names, len(values), lambda c, rows: values[rows[:, None], list(c)], burn_in)
 
 
-def _la_forge_core(path: Path) -> Chain:
+def _json_of(path: Path) -> Any:
+    try:
+        return json.loads(read_text(path, MAX_CHAIN_BYTES))
+    except (ValueError, RecursionError) as error:
+        raise PtacancelError(f"{path}: not valid JSON ({error}). Save it again.") from error
+
+
+def is_bilby_result(content: Any) -> bool:
+    return isinstance(content, dict) and isinstance(content.get("posterior"), dict)
+
+
+def bilby_chain(content: Any, path: Path) -> Chain:
+    """Its posterior has equal weights, and no burn-in."""
+    if not is_bilby_result(content):
+        raise PtacancelError(f"{path}: has no 'posterior', as bilby's results do. Check --chain.")
+    return _of_columns(content["posterior"].get("content", content["posterior"]), path)
+
+
+def _of_columns(columns: Any, path: Path) -> Chain:
+    try:
+        arrays = {name: np.asarray(own) for name, own in columns.items()}
+        numeric = {name: own for name, own in arrays.items() if own.dtype.kind in "fiu"}
+        values = np.stack(list(numeric.values()), axis=1).astype(float)
+        if values.ndim != 2 or not len(values):
+            raise ValueError("it has no rows of numbers")
+    except (AttributeError, ValueError) as error:
+        raise PtacancelError(
+            f"{path}: its posterior is not a table ({error}). Save it again."
+        ) from error
+    if others := [name for name in arrays if name not in numeric and re.search(r"\d{4}", name)]:
+        raise PtacancelError(f"{path}: {listing(others)} must be numbers. Save it again.")
+    return _of_array((path,), list(numeric), values, 0)
+
+
+def likeliest_point(chain: Chain, notes: Notes) -> dict[str, float]:
+    """The row of highest posterior density."""
+    path, rows = chain.files[0], np.arange(chain.length)
+    logs = [n for n, name in enumerate(chain.names) if name in ("log_likelihood", "log_prior")]
+    if "log_likelihood" not in chain.names:
+        raise PtacancelError(f"{path}: has no log_likelihood to choose a row by. Use --chain.")
+    best = np.nan_to_num(chain.read(logs, rows).sum(axis=1), nan=-np.inf).argmax()
+    notes.adapt(f"{path.name} is a posterior; row {best + 1}, its most probable, is used")
+    values = chain.read(range(len(chain.names)), rows[[best]])[0].tolist()
+    return dict(zip(chain.names, values, strict=True))
+
+
+def _hdf5_chain(path: Path) -> Chain:
+    """bilby's result, or la_forge's core."""
     import h5py  # slow to import
 
     try:
         with h5py.File(path, "r") as file:
+            if "posterior" in file and "chain" not in file:
+                _require_room(sum(own.size for own in file["posterior"].values()), path)
+                return _of_columns({name: own[()] for name, own in file["posterior"].items()}, path)
             _require_room(file["chain"].size + file["params"].size, path)
             names = [name.decode() for name in file["params"][()].astype(bytes)]
             values = np.array(file["chain"][()], float)
             burn_in = (
                 float(file["metadata/burn"][()]) if "metadata/burn" in file else _PTMCMC_BURN_IN
             )
-    except (KeyError, OSError, ValueError, TypeError) as error:
+    except (KeyError, OSError, ValueError, TypeError, AttributeError) as error:
         raise PtacancelError(
-            f"{path}: not a la_forge core, which has 'params' and 'chain' ({error}). Save it again."
+            f"{path}: not a la_forge core, which has 'params' and 'chain', nor bilby's result "
+            f"({error}). Save it again."
         ) from error
     if values.ndim != 2:
         raise PtacancelError(f"{path}: its chain is not a table. Save it again.")
@@ -117,13 +176,18 @@ def _arrow_table(path: Path) -> Chain:
     return Chain((path,), table.column_names, table.num_rows, read)
 
 
-def _numpy_array(path: Path) -> Chain:
+def _loaded(path: Path, kind: type) -> np.ndarray:
     try:
-        values = np.array(np.load(io.BytesIO(read_bytes(path)), allow_pickle=False), float, ndmin=2)
+        return np.array(np.load(io.BytesIO(read_bytes(path)), allow_pickle=False), kind, ndmin=2)
     except (ValueError, TypeError, EOFError) as error:
+        wanted = "numbers" if kind is float else "names"
         raise PtacancelError(
-            f"{path}: not an array of numbers ({error}). Save it again."
+            f"{path}: not an array of {wanted} ({error}). Save it again."
         ) from error
+
+
+def _numpy_array(path: Path) -> Chain:
+    values = _loaded(path, float)
     source, names = _names_beside(path, values.shape[-1])
     return _of_array((path, source), names, values.reshape(-1, len(names)), _PTMCMC_BURN_IN)
 
@@ -166,15 +230,20 @@ def _number(row: Row, cell: str, name: str) -> float:
 
 def _names_beside(path: Path, width: int) -> tuple[Path, list[str]]:
     """PTMCMC writes bare numbers, and enterprise their names in pars.txt."""
-    stem = found[1] if (found := _PTMCMC_FILE.fullmatch(path.name)) else ""
-    choices = [path.with_name(f"{s}{name}.txt") for s in (stem, "") for name in ("pars", "params")]
+    stems = [found[1] if (found := _PTMCMC_FILE.fullmatch(path.name)) else ""]
+    if named := _NAMED_CHAIN.fullmatch(path.name):
+        stems.insert(0, f"{named[1] or named[2]}_")
+    names = ("pars.txt", "params.txt", "pars.npy")
+    choices = [path.with_name(stem + name) for stem in (*stems, "") for name in names]
     source = next((choice for choice in choices if choice.is_file()), None)
     if source is None:
         raise PtacancelError(
-            f"{path}: the chain has no header, and no pars.txt beside it. Name its columns in "
-            "either."
+            f"{path}: the chain has no header, and no {choices[0].name} beside it. Name its "
+            "columns in either."
         )
-    return source, _with_extras(read_text(source).split(), width, source)
+    is_text = source.suffix == ".txt"
+    found_names = read_text(source).split() if is_text else _loaded(source, str).ravel().tolist()
+    return source, _with_extras(found_names, width, source)
 
 
 def _with_extras(names: list[str], width: int, source: Path) -> list[str]:

@@ -10,11 +10,12 @@ import numpy as np
 
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.noise.chain_files import Chain, open_chain
+from ptacancel.noise.chain_models import rows_of_one_model
 from ptacancel.noise.files import split_by_pulsar
 from ptacancel.noise.terms import checked_number, term_identity
 
 _COMMON = re.compile(
-    r"((?:gwb?|crn|curn|crs|hd|common)(?:_+[a-z]+)*?)_+(log10_A|gamma)", re.IGNORECASE
+    r"((?:gwb?|crn|curn|crs|hd|common)(?:_+[a-z][a-z\d]*)*?)_+(log10_A|gamma)", re.IGNORECASE
 )
 _WEIGHT = re.compile(r"(?P<log>(log|ln)_?)?(weights?|wts?|w)", re.IGNORECASE)
 _COMMON_RANGES = {"log10_a": (-30, -10), "gamma": (0, 10)}
@@ -37,6 +38,7 @@ def draw_from_chain(
     burn_in: float | None,
     process: str | None,
     notes: Notes,
+    model: int | None = None,
 ) -> ChainDraws:
     """Up to `count` rows. `names` are the pulsars', and `process` picks the common one."""
     chain = open_chain(path)
@@ -54,7 +56,10 @@ def draw_from_chain(
             f"{names[0]}_red_noise_log10_A and gw_log10_A."
         )
     _refuse_rivals(chain, by_pulsar, [*used, *weights.values()])
-    rows = _chosen_rows(chain, weights, count, seed, burn_in, notes)
+    has_rivals = any(_COMMON.fullmatch(name) and shared[name] not in used for name in shared)
+    rows = _after_burn_in(chain, burn_in, notes)
+    rows = rows_of_one_model(chain, rows, model, common.get("log10_a"), has_rivals, notes)
+    rows = _chosen_rows(chain, rows, weights, count, seed, notes)
     values = dict(zip(used, chain.read(used, rows).T, strict=True))
     for own in by_pulsar.values():
         for key, column in own.items():
@@ -106,14 +111,7 @@ def _refuse_rivals(chain: Chain, by_pulsar: dict[str, dict[str, int]], used: lis
         )
 
 
-def _chosen_rows(
-    chain: Chain,
-    weights: dict[str, int],
-    count: int,
-    seed: int,
-    burn_in: float | None,
-    notes: Notes,
-) -> np.ndarray:
+def _after_burn_in(chain: Chain, burn_in: float | None, notes: Notes) -> np.ndarray:
     path, burn_in = chain.files[0], chain.burn_in if burn_in is None else burn_in
     first = int(burn_in * chain.length if burn_in < 1 else burn_in)
     if first >= chain.length:
@@ -125,7 +123,13 @@ def _chosen_rows(
         notes.adapt(
             f"{path.name}: the first {first} of {chain.length} rows are burn-in; see --burn-in"
         )
-    rows, rng = np.arange(first, chain.length), np.random.default_rng(seed)
+    return np.arange(first, chain.length)
+
+
+def _chosen_rows(
+    chain: Chain, rows: np.ndarray, weights: dict[str, int], count: int, seed: int, notes: Notes
+) -> np.ndarray:
+    path, rng = chain.files[0], np.random.default_rng(seed)
     if not weights:
         return np.sort(rows[rng.permutation(len(rows))[:count]])
     shares = _shares(chain, weights, rows)

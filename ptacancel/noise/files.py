@@ -10,8 +10,23 @@ from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.names import matching_names, of_kind
 from ptacancel.core.structured import read_json
 from ptacancel.core.text import parse_number, read_text
-from ptacancel.noise.building import with_dm_units
-from ptacancel.noise.terms import merged, own_keys, parse_terms, term_identity, warn_of_repeats
+from ptacancel.noise.chain_files import (
+    BILBY_FILE,
+    bilby_chain,
+    is_bilby_result,
+    likeliest_point,
+    open_chain,
+)
+from ptacancel.noise.dm_units import with_dm_units
+from ptacancel.noise.terms import (
+    DM_UNITS,
+    OF_A_BASIS,
+    merged,
+    own_keys,
+    parse_terms,
+    term_identity,
+    warn_of_repeats,
+)
 
 _PULSAR_LIKE = re.compile(r"[BJ]?\d{4}[+-]\d+[A-Za-z]*", re.IGNORECASE)
 _NOISE_FILE = re.compile(r"[^.].*(\.json|noise\.txt)", re.IGNORECASE)
@@ -27,8 +42,9 @@ _TEXT_KEYS = {
     "rn-amplitude": "red_noise_log10_A", "rn-spectral-index": "red_noise_gamma",
     "dm-amplitude": "dm_gp_log10_A", "dm-spectral-index": "dm_gp_gamma",
 }  # fmt: skip
-_OF_AN_AMPLITUDE = ("components", "tspan", "temponest")
-_DM_UNITS = "dm_gp_temponest"
+_OF_AN_AMPLITUDE = (*OF_A_BASIS, "temponest")
+_LARGE_BYTES = 2e6  # more than any dictionary has
+_SOLAR_WIND = re.compile(r"n_earth\w*|(gp_sw|sw)_\w+")
 _NOT_NOISE = re.compile(
     r"format_version|nmodel|(ln|log)_?(post|like|prior)\w*|\w*accept\w*", re.IGNORECASE
 )
@@ -60,7 +76,7 @@ def read_noise(
     counts: dict[str, dict[Path, dict[str, Any]]] = {}
     absent: list[str] = []
     for path in files:
-        content = _read_text_file(path) if path.suffix.lower() == ".txt" else read_json(path)
+        content = _content(path, notes)
         if not isinstance(content, dict):
             raise PtacancelError(f"{path}: expected a JSON object of noise keys and values.")
         if "provenance" in content:
@@ -74,9 +90,9 @@ def read_noise(
             continue
         by_pulsar, shared, others = split_by_pulsar(_flattened(content), names, notes)
         absent += others
-        if "n_earth" in shared:  # enterprise shares it between pulsars, so it has no prefix
-            density = shared.pop("n_earth")
-            by_pulsar = {name: {"n_earth": density} | own for name, own in by_pulsar.items()}
+        # enterprise shares the solar wind between pulsars, so its keys have no prefix.
+        wind = {key: shared.pop(key) for key in list(shared) if _SOLAR_WIND.fullmatch(key)}
+        by_pulsar = {name: wind | own for name, own in by_pulsar.items()}
         if shared:
             notes.warn(f"{path.name}: keys of no pulsar are not used: {listing(shared)}")
         for name, own in by_pulsar.items():
@@ -101,6 +117,18 @@ def read_noise(
     return values
 
 
+def _content(path: Path, notes: Notes) -> Any:
+    if path.suffix.lower() == ".txt":
+        return _read_text_file(path)
+    is_large = path.is_file() and path.stat().st_size > _LARGE_BYTES
+    if BILBY_FILE.fullmatch(path.name) and (path.suffix != ".json" or is_large):
+        return likeliest_point(open_chain(path), notes)
+    content = read_json(path)
+    return (
+        likeliest_point(bilby_chain(content, path), notes) if is_bilby_result(content) else content
+    )
+
+
 def _layered(
     layers: Sequence[tuple[dict[str, Any], dict[str, Any]]], dm_units: str
 ) -> dict[str, Any]:
@@ -114,9 +142,9 @@ def _layered(
             beside = {key: value for key, value in counts.items() if term_identity(key) in stale}
             values = merged(kept, beside, own)
         if "dm_gp" in restated:
-            temponest = with_dm_units(merged(counts, own), dm_units).get(_DM_UNITS, 0)
-    misread = temponest not in (None, with_dm_units(values, dm_units).get(_DM_UNITS, 0))
-    return {_DM_UNITS: temponest} | values if misread else values
+            temponest = with_dm_units(merged(counts, own), dm_units).get(DM_UNITS, 0)
+    misread = temponest not in (None, with_dm_units(values, dm_units).get(DM_UNITS, 0))
+    return {DM_UNITS: temponest} | values if misread else values
 
 
 def _check_values(name: str, values: Mapping[str, Any], path: Path) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from ptacancel.core.constants import DAY
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.selection import Selectable, split_selector
+from ptacancel.noise.terms import AGAIN
 
 # Edges in MHz, as in the PPTA DR3 analysis.
 _BANDS = {
@@ -18,6 +19,7 @@ PPTA_ECORR_LABEL = re.compile(r"(?P<band>[124]0CM|all)(?:_(?P<era>uwl|dr2))?")
 
 def label_mask(label: str, pulsar: Pulsar, ppta: bool = False) -> np.ndarray:
     """A backend, a par-file selector in brackets, a PPTA band, or any flag's value."""
+    label = label.rstrip(AGAIN)
     everything = np.ones(len(pulsar.toas), bool)
     if label in ("", "all", "[all]"):
         return everything
@@ -36,7 +38,7 @@ def label_mask(label: str, pulsar: Pulsar, ppta: bool = False) -> np.ndarray:
         return era if found["band"] == "all" else era & _band(found["band"], pulsar)
     if (band := label.rpartition("_")[2]) in ("low", "mid", "high"):
         return _band(band, pulsar)
-    for flag in ("group", "g", "sys", "f", "be", "fe"):
+    for flag in ("group", "g", "sys", "f", "be", "fe", "b", "B"):
         if flag in pulsar.flags and (mask := pulsar.flags[flag] == label).any():
             return mask
     return np.char.lower(pulsar.backends) == label.lower()

@@ -7,18 +7,20 @@ import numpy as np
 
 from ptacancel.core.constants import REFERENCE_FREQUENCY
 from ptacancel.core.fourier import coefficient_rms, harmonics, sinusoids
+from ptacancel.core.pulsar import DispersionData
 
 DEFAULT_COMPONENTS = 30
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """A power law on a Fourier basis."""
+    """A power law on a Fourier basis, or one times a `shape`."""
 
     frequencies: np.ndarray
     log10_amplitude: float
     gamma: float
     above: float = 0.0  # Hz; there is no power up to here
+    shape: np.ndarray | None = None  # a factor of the power at each frequency
 
     @classmethod
     def over(cls, span: float, count: int, log10_amplitude: float, gamma: float) -> "Spectrum":
@@ -31,6 +33,7 @@ class Spectrum:
     @property
     def rms(self) -> np.ndarray:
         rms = coefficient_rms(self.frequencies, self.log10_amplitude, self.gamma)
+        rms = rms if self.shape is None else rms * np.repeat(np.sqrt(self.shape), 2)
         return rms * np.repeat(self.frequencies > self.above * (1 + 1e-9), 2) if self.above else rms
 
     def factor(self, times: np.ndarray) -> np.ndarray:
@@ -40,13 +43,32 @@ class Spectrum:
     def at_amplitude(self, log10_amplitude: float) -> "Spectrum":
         return dataclasses.replace(self, log10_amplitude=log10_amplitude)
 
+    def on(self, frequencies: np.ndarray) -> "Spectrum":
+        shape = None if self.shape is None else np.interp(frequencies, self.frequencies, self.shape)
+        return dataclasses.replace(self, frequencies=frequencies, shape=shape)
+
+
+@dataclass(frozen=True)
+class Tabulated:
+    """A process that is known at a pulsar's TOAs alone."""
+
+    columns: np.ndarray
+
+    def factor(self, times: np.ndarray) -> np.ndarray:
+        assert len(times) == len(self.columns)
+        return self.columns
+
 
 @dataclass(frozen=True)
 class Process:
     name: str
-    spectrum: Spectrum
+    spectrum: Spectrum | Tabulated  # the latter needs weights
     weights: np.ndarray | None = None  # per TOA; None where every TOA feels it alike
     dispersive: bool = False  # a change of DM, which wideband measurements see too
+
+    @property
+    def is_dm_law(self) -> bool:
+        return self.name == "dm_gp" and isinstance(self.spectrum, Spectrum)
 
     def factor(self, times: np.ndarray) -> np.ndarray:
         columns = self.spectrum.factor(times)
@@ -67,6 +89,16 @@ class NoiseModel:
     jitter: tuple[Jitter, ...] = ()
     processes: tuple[Process, ...] = ()
     delays: np.ndarray | float = 0.0  # known terms, to be taken from the residuals
+    dispersion: DispersionData | None = None  # wideband DMs, where the noise changes them
+    unmodelled: tuple[str, ...] = ()  # stated terms that it lacks
+
+    @property
+    def spectra(self) -> dict[str, Spectrum]:
+        return {p.name: p.spectrum for p in self.processes if isinstance(p.spectrum, Spectrum)}
+
+    @property
+    def red(self) -> Spectrum | None:
+        return self.spectra.get("red_noise")
 
     def with_common(self, common: Spectrum | None, name: str = "common") -> "NoiseModel":
         extra = (Process(name, common),) if common else ()

@@ -11,7 +11,7 @@ import numpy as np
 
 from ptacancel.core.fourier import harmonics
 from ptacancel.noise.model import DEFAULT_COMPONENTS, NoiseModel, Process, Spectrum
-from ptacancel.noise.terms import merged, term_identity
+from ptacancel.noise.terms import OF_ANY_PROCESS, merged, term_identity
 
 RED, TAIL = "red_noise", "red_tail"
 _RED_FIELDS = {"log10_a": "log10_amplitude", "gamma": "gamma"}
@@ -19,6 +19,10 @@ _RED_FIELDS = {"log10_a": "log10_amplitude", "gamma": "gamma"}
 
 def is_red(key: str) -> bool:
     return term_identity(key)[1] == RED
+
+
+def is_red_shape(key: str) -> bool:
+    return is_red(key) and term_identity(key)[0] not in {*_RED_FIELDS, *OF_ANY_PROCESS}
 
 
 def red_fields(values: Mapping[str, Any]) -> dict[str, float]:
@@ -38,14 +42,13 @@ def with_shared_red(noise: NoiseModel, own_span: float, span: float) -> NoiseMod
     Where its own count of harmonics reached higher, the part keeps that tail as it was stated.
     `own_span` is that of its release, on which a process with no count was built.
     """
-    basis, named = shared_basis(span), {process.name: process for process in noise.processes}
-    processes = [process for process in noise.processes if process.name != RED]
-    if (red := named.get(RED)) is None:
+    if (red := noise.red) is None:
         return noise
-    processes.append(Process(RED, dataclasses.replace(red.spectrum, frequencies=basis)))
-    counted = not np.array_equal(red.spectrum.frequencies, shared_basis(own_span))
-    if counted and TAIL not in named and red.spectrum.frequencies[-1] > basis[-1] + 0.5 / span:
-        processes.append(Process(TAIL, dataclasses.replace(red.spectrum, above=basis[-1])))
+    basis = shared_basis(span)
+    processes = [*noise.without(RED).processes, Process(RED, red.on(basis))]
+    counted = not np.array_equal(red.frequencies, shared_basis(own_span))
+    if counted and TAIL not in noise.spectra and red.frequencies[-1] > basis[-1] + 0.5 / span:
+        processes.append(Process(TAIL, dataclasses.replace(red, above=basis[-1])))
     return dataclasses.replace(noise, processes=tuple(processes))
 
 
@@ -57,6 +60,9 @@ def _basis_keys(name: str, spectrum: Spectrum) -> dict[str, float]:
 
 def spectrum_keys(name: str, spectrum: Spectrum) -> dict[str, float]:
     keys = {f"{name}_log10_A": spectrum.log10_amplitude, f"{name}_gamma": spectrum.gamma}
+    if spectrum.shape is not None:
+        logs = np.log10(spectrum.rms[::2].clip(1e-30)).tolist()
+        keys |= {f"{name}_log10_rho_{index}": value for index, value in enumerate(logs)}
     floor = {f"{name}_above": float(spectrum.above)} if spectrum.above else {}
     return keys | _basis_keys(name, spectrum) | floor
 
@@ -64,10 +70,12 @@ def spectrum_keys(name: str, spectrum: Spectrum) -> dict[str, float]:
 def unshared_values(values: Mapping[str, Any], noise: NoiseModel) -> dict[str, Any]:
     """A part's values but for its red noise, with each basis spelt out so that no span moves it."""
     layers = [
-        (spectrum_keys if process.name == TAIL else _basis_keys)(process.name, process.spectrum)
-        for process in noise.processes
+        (spectrum_keys if name == TAIL else _basis_keys)(name, spectrum)
+        for name, spectrum in noise.spectra.items()
     ]
-    return {key: value for key, value in merged(values, *layers).items() if key and not is_red(key)}
+    spelt = merged(values, *layers)
+    moved = {f"{name}_log10_flow" for name in noise.spectra if f"{name}_Tspan" in spelt}
+    return {key: own for key, own in spelt.items() if key and not is_red(key) and key not in moved}
 
 
 def labelled(release: str, values: Mapping[str, Any]) -> dict[str, Any]:

@@ -59,7 +59,7 @@ class Dataset:
         fields = {"log10_amplitude": own.log10_amplitude, "gamma": own.gamma} if own else {}
         if len(fields := fields | dict(self.red)) < 2:
             raise PtacancelError(f"{self.name}: its red_noise needs log10_A and gamma. Give both.")
-        return Spectrum(shared_basis(self.array_span), **fields)
+        return Spectrum(shared_basis(self.array_span), fields["log10_amplitude"], fields["gamma"])
 
     def sorted_by_part(
         self, values: Mapping[str, Any], releases: Sequence[str] = ()
@@ -99,7 +99,8 @@ class Dataset:
         pairs = zip(self.parts, findings, strict=True)
         notes = sum((own.notes.of(part.release) for part, own in pairs), Notes())
         clipped = sorted((toa for own in findings for toa in own.clipped), key=lambda toa: toa.mjd)
-        return Findings(notes, findings[0].clipped if len(findings) == 1 else tuple(clipped))
+        terms = tuple(dict.fromkeys(term for own in findings for term in own.unmodelled))
+        return Findings(notes, findings[0].clipped if len(findings) == 1 else tuple(clipped), terms)
 
     @property
     def notes(self) -> Notes:

@@ -14,7 +14,9 @@ from ptacancel.core.statistics import STANDARD, Statistic
 from ptacancel.core.treatment import Treatment
 from ptacancel.noise.chains import ChainDraws, draw_from_chain
 from ptacancel.noise.model import Spectrum
+from ptacancel.noise.sharing import is_red, red_fields
 from ptacancel.noise.terms import term_identity
+from ptacancel.pipeline.chain_units import with_own_dm_units
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.reducing import Reducer
@@ -76,13 +78,10 @@ class DrawEvaluator:
 
 def _red_fields(pulsar: ReducedPulsar, values: dict[str, float]) -> dict[str, float] | None:
     """The new fields of the red spectrum; None if the values change anything else."""
-    changes = {}
-    for key, value in values.items():
-        kind, label = term_identity(key)
-        if pulsar.red is None or label != "red_noise" or kind not in _FIELDS:
-            return None
-        changes[_FIELDS[kind]] = abs(value) if kind == "gamma" else value
-    return changes
+    is_law = all(is_red(key) and term_identity(key)[0] in _FIELDS for key in values)
+    if values and not (is_law and pulsar.red and pulsar.red.shape is None):
+        return None
+    return red_fields(values)
 
 
 def chain_draws(
@@ -96,12 +95,13 @@ def chain_draws(
     path, release = settings.chain, prepared.release
     assert path is not None
     choices = settings.draws, settings.seed, settings.burn_in, settings.chain_common
-    drawn = draw_from_chain(path, release.all_names, *choices, notes)
+    drawn = draw_from_chain(path, release.all_names, *choices, notes, settings.chain_model)
     by_pulsar = {name: own for name, own in drawn.pulsars.items() if name in release.names}
     if not (by_pulsar or drawn.common):
         raise PtacancelError(
             f"{path}: all its columns are of pulsars that are left out. Drop --chain."
         )
+    by_pulsar = with_own_dm_units(by_pulsar, release, settings, workspace, notes)
     draws = [
         Draw(
             {name: {k: float(v[row]) for k, v in own.items()} for name, own in by_pulsar.items()},

@@ -1,7 +1,8 @@
 """The work done on one release's TOAs of one pulsar: corrections, cuts and the noise model."""
 
 import json
-from dataclasses import dataclass, field
+import shlex
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, counted, listing
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.slips import repeated_rows
-from ptacancel.noise.building import build_noise, with_dm_units
+from ptacancel.noise.building import build_noise
+from ptacancel.noise.dm_units import with_dm_units
 from ptacancel.noise.model import NoiseModel
 from ptacancel.noise.outliers import find_outliers
 from ptacancel.noise.sharing import by_release, is_red, with_shared_red
@@ -19,6 +21,7 @@ from ptacancel.results.record import Outlier
 from ptacancel.running.cache import Cache, code_digest, key_of
 from ptacancel.timing.finding.cached import library_versions
 from ptacancel.timing.finding.entry import Entry
+from ptacancel.timing.formats.writers import Reading
 from ptacancel.timing.references.corrections import Correction, corrected
 
 
@@ -28,6 +31,10 @@ class Findings:
 
     notes: Notes = field(default_factory=Notes)
     clipped: tuple[Outlier, ...] = ()
+    unmodelled: tuple[str, ...] = ()  # stated noise terms
+
+    def noting(self, notes: Notes) -> "Findings":
+        return replace(self, notes=self.notes + notes)
 
 
 @dataclass(frozen=True)
@@ -42,8 +49,10 @@ class Part:
     dm_units: str = "auto"
     clip: float | None = None
     corrections: tuple[Correction, ...] = ()
+    ignored: Reading = Reading()  # for noise terms that cannot be modelled
     red_span: float | None = None  # the array's, if red noise is the whole pulsar's to say
     repeats: tuple[tuple[int, int], ...] = ()  # runs of rows that another release holds
+    free_indices: tuple[float, ...] = ()  # slow delays that go as radio frequency^-index are free
     cache: Cache | None = None  # for the outliers, which every step on the TOAs needs again
 
     def key(self, *more: object) -> str:
@@ -91,14 +100,25 @@ class Part:
         noise = build_noise(pulsar, values, self.release_span, findings.notes)
         outliers = self._outliers(pulsar, noise, self.clip) if self.clip else {}
         if outliers:
-            findings = Findings(findings.notes, describe_outliers(pulsar, outliers))
+            findings = replace(findings, clipped=describe_outliers(pulsar, outliers))
             dates = listing(f"{toa.mjd:.3f}" for toa in findings.clipped)
             findings.notes.warn(f"--clip removed {counted(len(outliers), 'TOA')}, at MJD {dates}")
             pulsar = pulsar.select(np.delete(np.arange(len(pulsar.toas)), list(outliers)))
             noise = build_noise(pulsar, values, self.release_span, findings.notes)
         if self.red_span:
             noise = with_shared_red(noise, self.release_span, self.red_span)
-        return pulsar, noise, findings
+        return pulsar, noise, replace(findings, unmodelled=self._unmodelled(noise, findings.notes))
+
+    def _unmodelled(self, noise: NoiseModel, notes: Notes) -> tuple[str, ...]:
+        terms = tuple(term for term in noise.unmodelled if term.upper() not in self.ignored)
+        if ignored := [term for term in noise.unmodelled if term not in terms]:
+            notes.warn(f"noise terms that are ignored, as asked: {listing(ignored, 20)}")
+        if terms:
+            notes.warn(
+                f"noise terms that are not modelled: {listing(terms, 20)}. Detections are "
+                f"withheld; --ignore-key {shlex.quote(terms[0])} goes on without that one"
+            )
+        return terms
 
     def _outliers(self, pulsar: Pulsar, noise: NoiseModel, clip: float) -> dict[int, float]:
         def found() -> bytes:

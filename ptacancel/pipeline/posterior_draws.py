@@ -10,7 +10,8 @@ from ptacancel.analysis.posterior.draws import Draws
 from ptacancel.analysis.posterior.model import INDEX, RED_FIELDS
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.statistics import STATISTICS, Family, Statistic
-from ptacancel.noise.building import in_enterprise_units
+from ptacancel.noise.dm_units import in_enterprise_units
+from ptacancel.noise.sharing import is_red_shape
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.noise_draws import Draw, DrawEvaluator
 from ptacancel.pipeline.prepared import PreparedArray
@@ -77,5 +78,6 @@ def _noise_with(
     if not dataset.shares_red:
         (part,) = changed.parts
         stated = in_enterprise_units(part.noise_values(part.entry.load()))
-        values = [{key: value for key, value in stated.items() if key}]
+        sampled = red.get(dataset.name)  # as a power law, whatever shape was stated
+        values = [{k: v for k, v in stated.items() if k and not (sampled and is_red_shape(k))}]
     return changed.dictionary(values, changed.shared_red(()))

@@ -65,7 +65,8 @@ def reference_files(settings: Settings) -> ReferenceFiles:
 
 
 def reading_of(settings: Settings) -> Reading:
-    return Reading(settings.writer, tuple(key.strip().upper() for key in settings.ignore_key))
+    ignored = tuple(key.strip().upper() for key in settings.ignore_key)
+    return Reading(settings.writer, ignored, settings.fit_dm)
 
 
 def select_inputs(settings: Settings, notes: Notes) -> list[Selection]:

@@ -21,7 +21,7 @@ from ptacancel.pipeline.joining import (
     without_repeats,
 )
 from ptacancel.pipeline.parts import Part
-from ptacancel.pipeline.reading import Selection, select_inputs, time_inputs
+from ptacancel.pipeline.reading import Selection, reading_of, select_inputs, time_inputs
 from ptacancel.pipeline.settings import Settings, only
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import Cache, file_digest
@@ -190,7 +190,8 @@ def _parts(
             notes.warn(f"--noise has no keys for {entry.name}, which keeps its own noise")
     span = max(max(e.end for e in entries) - min(e.start for e in entries), DAY)
     clock_files = correction_files(settings.site_corrections)
-    choices = settings.dm_units, settings.clip, tuple(map(read_correction, clock_files))
+    corrections = tuple(map(read_correction, clock_files))
+    choices = settings.dm_units, settings.clip, corrections, reading_of(settings)
     parts = [Part(e, selection.release, span, values.get(e.name), {}, *choices) for e in entries]
     return parts, hashed([*files, *clock_files])
 

@@ -15,7 +15,8 @@ Values = dict[str, Any]  # of settings, by their names
 LISTS = ("clock_dir", "extrapolate_clock", "ignore_key", "site_corrections")
 # The array's value is the default of every release, and a flag wins over both.
 CHOICES = (
-    "dm_units", "allow_clock_extrapolation", "writer", "toas", "allow_stray_toas", "clip", "offline"
+    "dm_units", "allow_clock_extrapolation", "writer", "toas", "allow_stray_toas", "clip",
+    "offline", "fit_dm",
 )  # fmt: skip
 # The array's value has a meaning of its own.
 OWN = ("inputs", "noise", "pulsars", "exclude")

@@ -75,8 +75,9 @@ class Settings:
     ignore_key: tuple[str, ...] = _option(
         "data",
         (),
-        "Go on without this par-file key, tim-file command or -flag; * matches any text.",
+        "Go on without this par-file key, tim command, -flag or unknown noise key; * is any text.",
     )
+    fit_dm: bool = _option("data", False, "Fit the DMX or DMMODEL values that a par file holds.")
     toas: Literal["narrowband", "wideband"] | None = _option(
         "data", None, "Which files to read, where a folder has both kinds."
     )
@@ -164,6 +165,12 @@ class Settings:
     )
     chain_common: str | None = _option(
         "xcorr", None, "Which of the chain's common processes to use, such as gw or crn."
+    )
+    chain_model: int | None = _option(
+        "xcorr", None, "Which model of a chain that switches between them, by its nmodel.", 0, 1000
+    )
+    chain_dm_units: Literal["auto", "enterprise", "temponest"] = _option(
+        "xcorr", "auto", "Units of the chain's dm_gp amplitudes; auto goes by the likelihood."
     )
     leave_one_out: bool | None = _option(
         "xcorr", None, "Give each pulsar's influence (default: in run, up to 80 pulsars)."

@@ -9,8 +9,7 @@ from astropy.coordinates import Angle
 from ptacancel.core.constants import DAY
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sky import sky_angles
-from ptacancel.noise.building import TEMPONEST_DM_FACTOR
-from ptacancel.noise.terms import own_keys, term_identity
+from ptacancel.noise.terms import TEMPONEST_SHIFT, own_keys, term_identity
 from ptacancel.simulation.array import DM, GEOCENTRE
 from ptacancel.timing.bridge.engine import time_pulsar
 from ptacancel.timing.references.files import TAI, ReferenceFiles
@@ -79,7 +78,7 @@ def _noise_line(key: str, value: float) -> str:
     if kind in ("efac", "equad", "ecorr"):
         return f"{kind.upper()} -f {label} {value if kind == 'efac' else 10 ** (value + 6):.6g}"
     if (kind, label) == ("log10_a", "dm_gp"):
-        value -= np.log10(TEMPONEST_DM_FACTOR)
+        value -= TEMPONEST_SHIFT
     return (
         f"TN{'DM' if label == 'dm_gp' else 'Red'}{'Gam' if kind == 'gamma' else 'Amp'} {value:.6g}"
     )

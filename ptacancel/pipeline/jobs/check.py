@@ -117,7 +117,7 @@ def health(
                 f"{counted(len(found.unclipped), 'outlier')} beyond {_OUTLIER_SIGMA:g} sigma, "
                 f"at MJD {dates}; --clip removes them"
             )
-            own = findings[dataset.name] = Findings(own.notes + Notes([], [warning]), own.clipped)
+            own = findings[dataset.name] = own.noting(Notes([], [warning]))
         notes = dataset.notes + own.notes
         connected = {model.get("phase_connected") for model in models}
         pulsars.append(

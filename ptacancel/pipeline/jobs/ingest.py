@@ -9,7 +9,6 @@ from ptacancel.core.names import file_stems
 from ptacancel.core.parts import joined_pulsar
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.noise.model import Spectrum
-from ptacancel.noise.sharing import RED
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.parts import Findings, Part
 from ptacancel.pipeline.recording import record
@@ -80,6 +79,5 @@ def _prepared_part(
         notes.adapt(f"{len(findings.clipped)} outliers were clipped at ingest")
     if lost := part.entry.n_toas - part.n_toas:
         notes.adapt(f"{lost} TOAs that another release holds were left out at ingest")
-    red = next((process.spectrum for process in noise.processes if process.name == RED), None)
     values = portable_values(part, pulsar, noise)
-    return dataclasses.replace(pulsar, model=model, notes=notes), findings, values, red
+    return dataclasses.replace(pulsar, model=model, notes=notes), findings, values, noise.red

@@ -10,10 +10,12 @@ import numpy as np
 
 from ptacancel.core.constants import DAY, SPEED_OF_LIGHT
 from ptacancel.core.errors import Notes, PtacancelError
-from ptacancel.core.pulsar import Pulsar, backend_names
+from ptacancel.core.pulsar import HELD_DM, Pulsar, backend_names
 from ptacancel.core.selection import Selectable
 from ptacancel.core.slips import stray_rows
-from ptacancel.noise.parlines import NoiseLine, dictionary_from_par, is_noise_key
+from ptacancel.noise.dm_units import with_meerkat_units
+from ptacancel.noise.parlines import Dialect, NoiseLine, dictionary_from_par, is_noise_key
+from ptacancel.timing.bridge.dm_values import free_dm_values, held_dm_values
 from ptacancel.timing.bridge.extras import Extras
 from ptacancel.timing.bridge.keys import drop_ignored
 from ptacancel.timing.bridge.model import build_model
@@ -67,7 +69,7 @@ def time_pulsar(
                 f"{par_path}: PINT cannot use this timing model ({type(error).__name__}: "
                 f"{str(error).strip()[:300]}). Correct the par file, or --exclude the pulsar."
             ) from error
-    return Timed(pulsar, tim.included, clocks.used)
+    return Timed(with_meerkat_units(pulsar), tim.included, clocks.used)
 
 
 def clock_files_needed(
@@ -88,6 +90,8 @@ def _read(
     par = read_par(par_path)
     drop_ignored(par, reading, notes)
     writer = writer_of(par, reading.writer)
+    if reading.fit_dm:
+        free_dm_values(par, notes)
     notes.adapt(str(writer))
     return par, read_tim(tim_path, notes, writer, reading), writer
 
@@ -117,6 +121,7 @@ def _time(
     selectable = Selectable(tim.mjd, tim.radio_frequencies, telescopes, tim.flags)
     backends = backend_names(tim.flags, len(telescopes))
     noise_lines, noise = _take_noise(par, tim, writer, selectable, backends, notes)
+    held = held_dm_values(par, tim, notes)
     meant = translate(par, tim, writer, selectable, notes)
     model, converted = build_model(par, writer, meant.orbit, notes)
     in_tcb = par.value("UNITS") == "TCB"
@@ -135,6 +140,7 @@ def _time(
         "clock_coverage": clocks.coverage,
         "stray_lines": [short_place(tim.places[row]) for row in stray_rows(tim.mjd * DAY)],
         "phase_connected": is_phase_connected(solution, float(model.F0.value), notes),
+        HELD_DM: held,
         "parameters": solution.parameters,
         "spin_frequency": float(model.F0.value),
         "dm": float(model.DM.value or 0) if "DM" in model.params else 0.0,
@@ -162,15 +168,14 @@ def _take_noise(
     lines = [line for line in par.lines if is_noise_key(line.key)]
     # A file with no sign of its writer still shows whose spelling of the DM amplitude it has.
     spelled = writer.evidence or not any(line.spelling == "TNDMAmp" for line in lines)
-    temponest = writer.program != PINT or not spelled
+    is_pint = writer.program == PINT and bool(writer.evidence)
+    dialect = Dialect(is_pint, writer.is_tempo2, temponest=writer.program != PINT or not spelled)
     # The chromatic index belongs to the timing model too, where that has such a delay.
-    shared = {"TNCHROMIDX"} if par.matching(r"CM\d*|(CMX|CHROMX|CMWXFREQ)_\d+") else set()
+    timed = par.matching(r"CM\d*|(CMX|CHROMX|CMWXFREQ)_\d+")
+    shared = {"TNCHROMIDX", "CHROM_INDEX"} if timed else set()
     par.remove(*({line.key for line in lines} - shared))
     noise_lines = [([line.key, *line.words], line.where) for line in lines] + tim.noise_lines
-    noise = dictionary_from_par(
-        par.name, noise_lines, toas, backends, notes, temponest, lone_ecorr=writer.is_tempo2
-    )
-    return noise_lines, noise
+    return noise_lines, dictionary_from_par(par.name, noise_lines, toas, backends, notes, dialect)
 
 
 def _from_model(model: Any, toas: Any, tim: Tim, solution: Solution) -> dict[str, Any]:

@@ -46,6 +46,7 @@ class Reading:
 
     writer: str = "auto"
     ignored_keys: tuple[str, ...] = ()  # in upper case; they may hold * and ?
+    fit_dm: bool = False
 
     def __contains__(self, key: object) -> bool:
         """Whether a par-file key, a tim-file command or a flag is to be ignored."""
