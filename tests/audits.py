@@ -11,6 +11,7 @@ from ptacancel.array.visits import visits_of
 from ptacancel.core.constants import DAY, YEAR
 from ptacancel.noise.model import Spectrum
 from tests import chance
+from tests.shapes import SHAPES
 from tests.support import QUIET, extent, noise_of, simulated, span_of
 
 NETWORK = QUIET | {
@@ -67,6 +68,11 @@ WRONG_NOISE = {
     "red by site": _by_site,
     "references and waves": lambda p, rng, first: 0,
 }
+# Those that every other claim is tested on.
+ANY_SHAPE = {
+    shape.__name__: lambda p, rng, first, shape=shape: shape(p.toas, np.ptp(p.toas), rng, 1)[:, 0]
+    for shape in SHAPES
+}
 _LOUD = {"clock_rms": 1e-6, "ephemeris_rms": 1e-6, "background_amplitude": 2e-14}
 
 
@@ -76,6 +82,8 @@ def with_wrong_noise(kind, seed, **plan):
     plan = NETWORK | (_LOUD if kind == "references and waves" else {}) | plan
     rng, pulsars = chance.generator(seed), simulated(chance.fresh(seed), **plan)
     return [
-        dataclasses.replace(p, residuals=p.residuals + WRONG_NOISE[kind](p, rng, index == 0))
+        dataclasses.replace(
+            p, residuals=p.residuals + (WRONG_NOISE | ANY_SHAPE)[kind](p, rng, index == 0)
+        )
         for index, p in enumerate(pulsars)
     ]

@@ -1,4 +1,4 @@
-"""Assertions on random draws, each of which fails by chance about once in a million seeds.
+"""Assertions on random draws, nearly all of which fail by chance about once in a million seeds.
 
 The suite makes a few hundred, so all pass for over 999 seeds in 1000. PTACANCEL_TEST_SEED=N draws
 them afresh. A tolerance follows from the number of draws, so to tighten a test, draw more.
@@ -54,4 +54,14 @@ def assert_rate(events, at_most=1.0, at_least=0.0):
     count, trials = int(np.sum(events)), len(events)
     assert scipy.stats.binom.sf(count - 1, trials, at_most) > RARE, f"{count} of {trials}"
     assert scipy.stats.binom.cdf(count, trials, at_least) > RARE, f"{count} of {trials}"
+    return count / trials
+
+
+def assert_seldom(events, promised):
+    """For false alarms, where a margin of one in a million would let ten times the rate through.
+
+    It fails for one fresh seed in a hundred if the rate is as promised. Returns the share.
+    """
+    count, trials = int(np.sum(events)), len(events)
+    assert scipy.stats.binom.sf(count - 1, trials, promised) > 0.01, f"{count} of {trials}"
     return count / trials

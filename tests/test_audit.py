@@ -10,11 +10,12 @@ from ptacancel.analysis.audit.basis import Cosines
 from ptacancel.analysis.audit.faults import Fault, Fit
 from ptacancel.analysis.audit.model import Model, Network, Noise
 from ptacancel.analysis.audit.scan import scan
+from ptacancel.analysis.significance import THRESHOLD
 from ptacancel.array.band import Band
 from ptacancel.array.visits import visits_of
 from ptacancel.core.constants import DAY
 from tests import chance
-from tests.audits import NETWORK, WRONG_NOISE, audit_of, claims, with_wrong_noise
+from tests.audits import ANY_SHAPE, NETWORK, WRONG_NOISE, audit_of, claims, with_wrong_noise
 from tests.support import dense_whitening, extent, noise_of, simulated, span_of
 
 SITES = ("effelsberg", "jodrell", "nancay")
@@ -107,23 +108,21 @@ def test_a_backends_step_is_told_from_the_clocks():
 
 
 def _nulls(seeds):
-    kinds = list(WRONG_NOISE)
+    kinds = [*WRONG_NOISE, *ANY_SHAPE]
     trials = ((kinds[seed // 2 % len(kinds)], seed) for seed in seeds)
     return [bool(claims(audit_of(with_wrong_noise(kind, seed)))) for kind, seed in trials]
 
 
 def test_wrong_noise_is_no_site_error_and_a_real_one_is_found():
-    chance.assert_rate(_nulls(range(2 * len(WRONG_NOISE))), at_most=0.005)
+    chance.assert_seldom(_nulls(range(2 * len(WRONG_NOISE | ANY_SHAPE))), THRESHOLD)
     for kind in ("outliers", "red by site"):
         assert claims(audit_of(with_wrong_noise(kind, 1, site_errors=["eff:2us"]))) == [SITES[0]]
 
 
 @pytest.mark.long
 def test_rates_of_claims_under_wrong_noise(measured):
-    false = measured(
-        "audit: % of 1000 nulls with a claim", 100 * np.mean(_nulls(range(1000, 2000)))
-    )
-    assert false <= 0.5 or chance.SEED
+    false = 100 * np.mean(_nulls(range(1000, 2700)))
+    assert measured("audit: % of 1700 nulls with a claim", false) <= 0.3
     for label, fault in (("site_steps", "jb:53900:1us"), ("site_errors", "jb:1us")):
         found = [
             claims(audit_of(with_wrong_noise(kind, seed, **{label: [fault]}))) == ["jodrell"]

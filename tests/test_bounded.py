@@ -18,7 +18,7 @@ from ptacancel.pipeline.treatments import bounds_for
 from ptacancel.timing.references.files import ReferenceFiles
 from ptacancel.timing.references.published import earth_position, mass_error_signature
 from tests import chance
-from tests.chance import assert_deviation, assert_mean, assert_rate
+from tests.chance import assert_deviation, assert_mean, assert_rate, assert_seldom
 from tests.support import (
     QUIET,
     ROOT,
@@ -135,10 +135,10 @@ def test_errors_of_other_shapes(world, factor, measured):
         false = statistic.form(statistic.coefficients.channels(data)) > level
         caught = [bool(check_bounds(one_draw(array, data, i), common).exceeded) for i in range(20)]
         label = f"{name} at {factor} times the bound"
-        measured(f"% false, {label}", 100 * assert_rate(false, at_most=0.005 if factor == 1 else 1))
+        measured(f"% false, {label}", 100 * assert_seldom(false, THRESHOLD if factor == 1 else 1))
         measured(f"% caught, {label}", 100 * np.mean(caught))
         if factor == 1 and "step" not in name:  # a step has more fast power than the bound allows
-            assert_rate(caught, at_most=0.05)
+            assert_seldom(caught, 0.02)  # each of two bounds is tested at 1 %
         if false.mean() > 0.02:
             assert_rate(caught, at_least=0.9)
 
@@ -172,7 +172,7 @@ def test_the_curve_runs_from_standard_through_bounded_to_exact(tmp_path):
 
 
 def test_a_signal_that_only_exact_cancelling_loses_is_claimed_with_its_caveat(tmp_path):
-    pulsars = simulated(**QUIET | {"background_amplitude": 2e-14}, n_pulsars=16, red_amplitude=0)
+    pulsars = simulated(**QUIET | {"background_amplitude": 2e-14}, n_pulsars=20, red_amplitude=0)
     summary = (
         Analysis(write_array(pulsars, tmp_path), clock_bound="10ns", ephem_bound="10ns")
         .xcorr_snr()
@@ -188,7 +188,7 @@ def test_a_signal_that_only_exact_cancelling_loses_is_claimed_with_its_caveat(tm
 def test_errors_above_the_bounds_make_it_invalid():
     summary = Analysis(SAMPLE).xcorr_snr().summary
     assert not summary["bounded"]["valid"] and not summary["bounded"]["detected"]
-    assert summary["verdict_statistic"] == "kernel_blind" and "survives" in summary["verdict"]
+    assert summary["verdict_statistic"] == "kernel_blind" and "fail their" in summary["verdict"]
     wide = Analysis(SAMPLE, clock_bound="50us", ephem_bound="50us").xcorr_snr().summary["bounded"]
     assert wide["valid"] and wide["snr"] > 4
 
@@ -221,3 +221,9 @@ def test_on_even_data_exact_cancelling_is_the_papers_kernel():
     tone = [part[:, :1] for part in array.responses(np.array([1.1e-8]))]
     lost = array.canceller.overlaps(tone)[:, :, 0] / np.linalg.norm(tone[0])
     np.testing.assert_allclose(np.eye(len(array)) - lost @ lost.T, kernel, atol=0.01)
+
+
+def test_a_bound_without_its_unit_gets_a_warning(feathers):
+    for bound, warned in ((30, True), ("30ns", False), ("exact", False)):
+        found = Analysis(feathers, clock_bound=bound, n_freqs=2).sensitivity().summary
+        assert ("write --clock-bound 30ns" in "".join(found["warnings"])) == warned

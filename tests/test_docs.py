@@ -44,6 +44,7 @@ def test_commands_in_the_docs_run(page, cli, checkout):
             subprocess.run(
                 [program, "--dry-run", *arguments], cwd=ROOT, check=True, capture_output=True
             )
+    assert "other settings" not in said
     shown = page.read_text().partition("## A real release")[0]
     for line in "".join(re.findall(r"```text\n(.*?)```", shown, re.DOTALL)).splitlines():
         assert line.removesuffix("...") in said

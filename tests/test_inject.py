@@ -9,12 +9,12 @@ from astropy.table import Table
 from ptacancel.core.constants import DAY
 from ptacancel.running.cache import file_digest
 from tests.audits import NETWORK
-from tests.support import read_json, runner_of, simulated, write_array
+from tests.support import QUIET, read_json, runner_of, simulated, write_array
 
 
 @pytest.fixture(scope="module")
 def quiet(tmp_path_factory):
-    plan = NETWORK | {"n_pulsars": 20, "cadence_days": 20, "toa_error": (5e-8, 1e-7)}
+    plan = NETWORK | {"n_pulsars": 30, "cadence_days": 20, "toa_error": (5e-8, 1e-7)}
     return write_array(simulated(**plan), tmp_path_factory.mktemp("quiet"))
 
 
@@ -53,7 +53,9 @@ def test_a_background_survives_and_the_errors_do_not(cli, quiet):
     assert both["amplitude"] == pytest.approx(3e-14, rel=0.4)
 
 
-def test_a_source_is_found(cli, quiet):
+def test_a_source_is_found(cli):
+    """Each pulsar term is as large as the Earth term, so it takes many pulsars to agree."""
+    quiet = write_array(simulated(**QUIET, n_pulsars=70, years=5), Path("quiet"))
     cli("inject", quiet, "--add-source", "2e-14:2e-8:100:-30", "-o", "new")
     cli("search", "new", "--freq-max", 3e-8, "-o", "out")
     found = read_json("out/search.json")

@@ -13,6 +13,7 @@ from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.analysis.posterior.likelihood import Likelihood
 from ptacancel.analysis.posterior.model import Model
 from ptacancel.analysis.red_refit import _AMPLITUDES, _INDICES, RedGrid, given_the_rest
+from ptacancel.analysis.significance import THRESHOLD
 from ptacancel.core.statistics import KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.jobs.measuring import measurements
@@ -144,7 +145,7 @@ STRONG = {"n_pulsars": 36, "background_amplitude": 4e-14}
 
 
 def test_nulls_are_not_claimed_and_a_background_is(tmp_path):
-    chance.assert_rate(claims(tmp_path, range(1, 3)), at_most=0.005)
+    chance.assert_seldom(claims(tmp_path, range(1, 3)), THRESHOLD)
     assert judged(tmp_path / "true", 0, **STRONG)[1].robust.detected
 
 
@@ -153,7 +154,7 @@ def test_nulls_are_not_claimed_and_a_background_is(tmp_path):
 def test_a_thousand_nulls(tmp_path, half, measured):
     found = claims(tmp_path, range(100 + 500 * half, 600 + 500 * half))
     measured(f"refit: nulls claimed in 500, half {half}", sum(found))
-    chance.assert_rate(found, at_most=0.005)
+    chance.assert_seldom(found, THRESHOLD)
     assert judged(tmp_path / "true", 0, **STRONG)[1].robust.detected
 
 

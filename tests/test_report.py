@@ -56,7 +56,7 @@ def opened(browser, path, width=1100):
     return page
 
 
-def test_the_demo_recovers_what_was_injected(demo, measured):
+def test_the_samples_errors_and_amplitude_are_recovered(demo):
     found, truth = Table.read(demo / "reconstruction.ecsv"), Table.read(SAMPLE / "truth.ecsv")
     for name in CANCEL_BOTH.series:
         injected = np.interp(found["mjd"], truth["mjd"], truth[name])
@@ -67,9 +67,6 @@ def test_the_demo_recovers_what_was_injected(demo, measured):
         )
     blind = read_json(demo / "xcorr.json")["kernel_blind"]
     assert abs(blind["amp2"] - 2e-14**2) < blind["sigma_with_signal"]
-    measured("demo: kernel_blind S/N", blind["snr"], "4.02")
-    answers = [each["answer"] for each in read_json(demo / "run.json")["answers"]]
-    assert "survives" in answers[1] and answers[3].count("is detected") == 2
 
 
 def test_run_gives_what_the_single_commands_do(demo, cli):

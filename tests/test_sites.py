@@ -145,6 +145,7 @@ def test_the_kernel_has_a_row_for_each_pulsar_at_each_site(pair):
 
 def test_search_and_sensitivity_treat_the_sites(tmp_path):
     plan = QUIET | SITES | {"years": 6, "source_strain": 2e-14, "source_frequency": 1.5e-8}
+    plan |= {"n_pulsars": 24, "source_pulsar_term": False}
     options = {"freq_max": 3e-8, "n_freqs": 6}
     found = []
     for errors in ([], ["all:3us"]):

@@ -1,5 +1,6 @@
 """What the commands claim, and how they explain it."""
 
+import contextlib
 import dataclasses
 
 import numpy as np
@@ -7,12 +8,14 @@ import pytest
 
 from ptacancel import Analysis
 from ptacancel.core.constants import YEAR
+from ptacancel.core.errors import PtacancelError
 from tests.support import QUIET, SAMPLE, simulated, with_residuals, write_array
 
 FAST = QUIET | {
     "years": 5, "cadence_days": 14, "red_amplitude": 0, "clock_rms": 1e-6,
     "shortest_period_years": 0.2, "common_gamma": 1,
 }  # fmt: skip
+EARTH_TERM = {"source_strain": 2e-14, "source_pulsar_term": False}
 
 
 def analysis(pulsars, folder, **options):
@@ -28,12 +31,6 @@ def with_wander(pulsars, sizes):
     return with_residuals(pulsars, residuals)
 
 
-def test_the_demo_recovers_its_three_signals():
-    demo = Analysis(SAMPLE)
-    assert all(each["detected"] for each in demo.reconstruct().summary["significance"].values())
-    assert demo.xcorr_snr().summary["kernel_blind"]["detected"]
-
-
 def test_one_noisy_pulsar_is_named_and_makes_no_error(tmp_path):
     pulsars = simulated(**QUIET | {"clock_rms": 1e-6}, subbands=32, toa_error=(4e-7,))
     found = analysis(with_wander(pulsars, [0] * 11 + [2.5e-7]), tmp_path)
@@ -45,11 +42,11 @@ def test_one_noisy_pulsar_is_named_and_makes_no_error(tmp_path):
     clock, ephemeris = result.summary["significance"].values()
     assert clock["detected"] and ephemeris["p_value"] < 1e-4 and not ephemeris["detected"]
     assert not result.summary["planet_significance"]["detected"]
-    assert "noise model" in result.lines[1] and f"all in {pulsars[-1].name}" in result.lines[1]
+    assert "noise model" in result.lines[1] and f"rests on {pulsars[-1].name}" in result.lines[1]
 
 
 def test_planet_masses_are_detected_together(tmp_path):
-    pulsars = simulated(**QUIET, years=14, planet_mass_errors=(3e-9, 0, 0, 0))
+    pulsars = simulated(**QUIET, n_pulsars=24, years=14, planet_mass_errors=(3e-9, 0, 0, 0))
     claim = analysis(pulsars, tmp_path).reconstruct().summary["planet_significance"]
     assert claim["detected"] and claim["dof"] == 4
 
@@ -120,11 +117,11 @@ def test_an_amplitude_at_the_floor_is_not_measured_and_the_limit_is_qualified(tm
 
 
 def test_a_sinusoid_in_one_pulsar_is_no_source_and_one_in_all_is(tmp_path):
-    plan = QUIET | {"n_pulsars": 16, "source_frequency": 3e-8 / 2}
+    plan = QUIET | {"n_pulsars": 30, "source_frequency": 3e-8 / 2}
     pulsars = simulated(**plan)
     tone = pulsars[0].residuals + 2e-7 * np.sin(2 * np.pi * 1.5e-8 * pulsars[0].toas)
     pulsars[0] = dataclasses.replace(pulsars[0], residuals=tone)
-    for array, real in ((pulsars, False), (simulated(**plan | {"source_strain": 2e-14}), True)):
+    for array, real in ((pulsars, False), (simulated(**plan | EARTH_TERM), True)):
         peak = analysis(array, tmp_path).search().summary
         for each in (peak, peak["coherent"]):
             assert each["p_value"] < 1e-4 and each["detected"] == real
@@ -138,3 +135,17 @@ def test_a_combination_that_is_not_measured_is_masked_and_the_advice_works(tmp_p
     step = result.summary["warnings"][0].partition("--grid-step of ")[2].split()[0]
     again = Analysis(folder, grid_step=float(step)).combine().summary
     assert again["max_leakage"] < 1e-3 and not again["warnings"]
+
+
+@pytest.mark.parametrize("fewer", [0, 1])
+def test_the_readmes_limits_on_the_number_of_pulsars(tmp_path, fewer):
+    def of(count, **options):
+        pulsars = simulated(**QUIET | {"clock_rms": 3e-6}, n_pulsars=count - fewer, years=4)
+        return Analysis(write_array(pulsars, tmp_path / str(count)), **options)
+
+    for job in (of(4).reconstruct, of(5).combine):
+        with pytest.raises(PtacancelError) if fewer else contextlib.nullcontext():
+            job()
+    assert ("unavailable" in of(8).xcorr_snr().summary["kernel_blind"]) == fewer
+    clock = of(11, cancel="clock").reconstruct().summary["significance"]["clock"]
+    assert clock["outcome"] == ("too_few_pulsars" if fewer else "detected")

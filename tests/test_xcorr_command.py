@@ -41,7 +41,7 @@ def test_summary_states_the_fitted_amplitude_the_price_and_the_gain(cli, feather
     ("plan", "words"),
     [
         ({}, "no significant correlated signal"),
-        ({"clock_rms": 2e-6, "ephemeris_rms": 2e-6}, "points to clock and ephemeris errors"),
+        ({"clock_rms": 2e-6, "ephemeris_rms": 2e-6}, "points to the clock and ephemeris errors"),
         ({"clock_rms": 2e-6, "background_amplitude": 3e-14}, "survives"),
     ],
 )

@@ -8,23 +8,25 @@ import numpy as np
 from ptacancel.analysis.agreement import Agreement
 from ptacancel.analysis.correlation.chi_squared import factor_of
 from ptacancel.analysis.correlation.coefficients import UNIT, Coefficients, templates
+from ptacancel.analysis.correlation.flips import pulsar_products, sign_test
 from ptacancel.analysis.correlation.measurement import widened_null
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.analysis.error_fits import SeriesData
 from ptacancel.analysis.excess import Excess
-from ptacancel.analysis.search import Peak, _AtFrequency, robust_peak, search_frequencies
+from ptacancel.analysis.search import AtFrequency, Peak, search_frequencies
 from ptacancel.analysis.significance import THRESHOLD, ChiSquared
+from ptacancel.analysis.source_claims import judged_peak, sign_p_value
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import reduce_pulsar
 from ptacancel.core.constants import DAY, YEAR
-from ptacancel.core.sky import hellings_downs
+from ptacancel.core.sky import antenna_patterns, hellings_downs, normalised
 from ptacancel.core.statistics import KERNEL_BLIND
 from ptacancel.core.treatment import CANCEL_BOTH
 from ptacancel.noise.model import Spectrum
 from tests import chance
-from tests.support import QUIET, extent, noise_of, simulated, span_of
+from tests.support import QUIET, bounded, extent, noise_of, simulated, span_of
 
 AMPLITUDES = np.r_[-18, np.arange(-15.5, -11, 0.1)]  # stands in for the fit's continuous range
 
@@ -66,6 +68,21 @@ class Trials:
             )
         return data
 
+    def unmodelled(self, shape, seed, draws, **plan):
+        """Draws with each pulsar's own noise of one of `SHAPES` added."""
+        rng, data = chance.generator(seed + 1000), self.draw(seed, draws, **plan)
+        own = (p.smooth @ shape(p.nodes, self.span, rng, draws) for p in self.pulsars)
+        return [y + more for y, more in zip(data, own, strict=True)]
+
+    def source(self, seed, draws, size, frequency=2e-8):
+        """The Earth term of a face-on binary, anywhere on the sky. `size` is in seconds."""
+        rng = chance.generator(seed)
+        patterns = antenna_patterns(self.directions, normalised(rng.normal(size=(draws, 3))))
+        phases = np.exp(2j * np.pi * rng.uniform(size=draws))
+        amplitudes = size * (patterns[..., 0] + 1j * patterns[..., 1]).T * phases
+        parts = zip(self.pulsars, amplitudes, strict=True)
+        return [p.response(np.array([frequency])) @ [own.real, own.imag] for p, own in parts]
+
     def _whitened(self, log10_amplitude):
         """The array with this common process in its noise, and the maps from drawn data to it."""
         pulsars, maps = [], []
@@ -77,7 +94,7 @@ class Trials:
             splines, smooth = np.hsplit(rows, [pulsar.splines.shape[1]])
             pulsars.append(dataclasses.replace(pulsar, splines=splines, smooth=smooth, red=None))
             maps.append(turn.T @ whitening)
-        return ReducedArray(tuple(pulsars), self.grid, self.span), maps
+        return ReducedArray(tuple(pulsars), self.grid, self.span, bounds=bounded(1e-8, 3e-8)), maps
 
     def fitted(self, data):
         """For each draw, the likeliest common amplitude, and whether it is detected."""
@@ -98,25 +115,27 @@ class Trials:
             own = [m @ y[:, amplitudes == amplitude] for m, y in zip(maps, data, strict=True)]
             yield self.shape.at_amplitude(amplitude), array, own
 
-    def backgrounds(self, data, given=None):
+    def backgrounds(self, data, given=None, kind=KERNEL_BLIND):
         """For each draw, whether the plain p-value and the robust one detect a background."""
         found, amplitudes = (
             [],
             self.fitted(data)[0] if given is None else np.full(data[0].shape[1], float(given)),
         )
         for common, array, own in self.by_amplitude(data, amplitudes):
-            statistic = Correlator(array, common).quadratic(KERNEL_BLIND)
+            array = array.for_family(kind.family)
+            statistic = Correlator(array, common).quadratic(kind)
             amp2 = statistic.form(statistic.coefficients.channels(own))
             null = statistic.distribution(factor_of(statistic.coefficients.null))
             found += [(False, False)] * np.count_nonzero(amp2 <= 2.5 * statistic.sigma)
             likely = np.flatnonzero(amp2 > 2.5 * statistic.sigma)
             for index, plain in zip(likely, map(null.tail, amp2[likely]), strict=True):
-                robust = plain
-                if plain < THRESHOLD:
-                    excess = Excess.for_background(one_draw(array, own, index), common)
+                drawn, passes = one_draw(array, own, index), plain < THRESHOLD
+                signs = passes and sign_test(pulsar_products(statistic, drawn), len(array))
+                if detected := passes and signs.p_value < THRESHOLD:
+                    excess = Excess.for_background(drawn, common)
                     widened = factor_of(widened_null(statistic.coefficients, excess))
-                    robust = statistic.distribution(widened).tail(amp2[index])
-                found.append((plain < THRESHOLD, max(plain, robust) < THRESHOLD))
+                    detected = statistic.distribution(widened).tail(amp2[index]) < THRESHOLD
+                found.append((passes, detected))
         return np.transpose(found)
 
     def errors(self, data, error):
@@ -130,7 +149,7 @@ class Trials:
                 plain = ChiSquared(chi2, len(operator))
                 passes = plain.p_value < THRESHOLD
                 test = passes and Agreement(one_draw(array, own, index), source, common)
-                found.append((passes, passes and test.robust(plain.p_value).detected))
+                found.append((passes, passes and test.judged(plain.p_value).detected))
         return np.transpose(found)
 
     def sources(self, data):
@@ -142,16 +161,16 @@ class Trials:
             array.canceller(own),
         )
         two_f = np.array(
-            [np.sum(_AtFrequency(array, f, cancelled).white ** 2, axis=0) for f in frequencies]
+            [np.sum(AtFrequency(array, f, cancelled).white ** 2, axis=0) for f in frequencies]
         )
         dof, count, found = 2 * (len(array) - 4), len(frequencies) / 2, []
         for index, best in enumerate(two_f.argmax(axis=0)):
             single = ChiSquared(two_f[best, index], dof).p_value
             peak = Peak(frequencies[best], two_f[best, index], dof, single, count * single, count)
             passes = peak.p_value < THRESHOLD
-            found.append(
-                (passes, passes and robust_peak(one_draw(array, own, index), peak).detected)
-            )
+            drawn = one_draw(array, own, index)
+            agree = passes and sign_p_value(drawn, peak.frequency) < THRESHOLD  # the quicker test
+            found.append((passes, agree and judged_peak(drawn, peak, drawn).detected))
         return np.transpose(found)
 
 

@@ -6,9 +6,12 @@ the noise that it would have if there were no such error. The sum of those produ
 against its spread when the sign of each of each pulsar's modes is flipped at random, which keeps
 the pulsar's own power and destroys all that the pulsars share.
 
-Signs cannot say much about an error of one or two modes in a dozen pulsars, however large it is.
-So an error also counts if it overwhelms the noise that is left once it is cancelled, with that
-noise doubled and whichever pulsar helps most left out.
+That says little of an error of one or two modes, however large it is. So an error also passes if
+it overwhelms the noise that is left once it is cancelled, with that noise doubled and whichever
+pulsar helps most left out.
+
+Both take a pulsar's modes to be independent, and allow for a background. A claim must also pass
+the sign test of whole pulsars, which needs no such modes, and allows for no background.
 """
 
 import dataclasses
@@ -21,6 +24,13 @@ from scipy.special import chdtrc, ndtr
 from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.reconstruction import background_covariance
 from ptacancel.analysis.significance import THRESHOLD, ChiSquared, Robust
+from ptacancel.analysis.signs import (
+    FEWEST_PULSARS,
+    WORTH_TESTING,
+    flipped_products,
+    own_noise,
+    refilled,
+)
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.sky import hellings_downs
@@ -64,6 +74,11 @@ class Agreement:
     def excess(self) -> Excess:
         return Excess.fitted(self._null)
 
+    @cached_property
+    def _left_over(self) -> Excess:
+        """With this error cancelled too."""
+        return Excess.fitted(self._original)
+
     def with_stated_noise(self) -> tuple[float, float]:
         """The p-value under the stated noise, and about the least error that it shows, in s."""
         excess, series = Excess.none(self._null), self._series
@@ -81,7 +96,15 @@ class Agreement:
         if plain < threshold <= p_value:
             slowest = self._best_measured(self._series * _SLOW_MODES[-1])
             p_value = max(plain, min(p_value, self._overwhelming(slowest)))
-        return Robust(p_value, self.excess.excess_pulsars, self.too_few)
+        return Robust(plain, p_value, self.excess.excess_pulsars, self.too_few)
+
+    def judged(self, plain: float) -> Robust:
+        """`robust`, with the sign test that a claim needs."""
+        robust = self.robust(plain)
+        if robust.p_value < WORTH_TESTING:
+            robust = robust.after_signs(self.sign_p_value())
+        few = self.too_few or len(self._null) < FEWEST_PULSARS
+        return dataclasses.replace(robust, too_few=few)
 
     def robust_of_templates(self, plain: ChiSquared, templates: Sequence[np.ndarray]) -> float:
         """The p-value for a few given shapes of the error, as columns over each pulsar's rows."""
@@ -92,17 +115,65 @@ class Agreement:
 
     @cached_property
     def p_value(self) -> float:
-        """By random signs alone."""
+        """By the signs of the modes alone."""
         if self.too_few:
             return 1.0
-        excess, series = self.excess, self._series
+        filters, tapers = self._filters
+        return min([1.0, *(_TRIES * self._flipped(filters, taper) for taper in tapers)])
+
+    def sign_p_value(self) -> float:
+        """By flipping whole pulsars. The tries are summed, each in units of its own spread."""
+        excess, rest = self._evenly_charged(), self._left_over
+        # The gaps are filled from data that the error cannot reach, or a large one would fill them.
+        drawn = own_noise(rest.canceller, rest.whitened_values)
+        ratios = zip(drawn, np.sqrt(rest.variances / excess.variances), strict=True)
+        drawn = [own * ratio[: len(own), None] for own, ratio in ratios]
+        left = [own[:, None] for own in excess.canceller(excess.whitened_values)]
+        noise = refilled(excess.canceller, left, drawn, np.random.default_rng(2))
+        filters, tapers = self._filters_under(excess)
+        parts = zip(_by_pulsar(excess, filters), noise, strict=True)
+        shares = np.array([own.T @ part for own, part in parts]).transpose(2, 0, 1)
+        products = np.array([shares * taper @ shares.mT for taper in tapers])
+        products *= 1 - np.eye(len(noise))
+        spreads = np.sqrt(np.mean(products**2, axis=(1, 2, 3))).clip(1e-300)
+        return flipped_products(np.tensordot(1 / spreads, products, 1)).p_value
+
+    def _evenly_charged(self) -> Excess:
+        """The noise that there would be without this error, but in no pulsar below the typical.
+
+        A free fit lets the other errors take a large one from most pulsars and blames it all on a
+        few, whose signs alone could never be enough. Nothing here may use the noise that is left
+        once this error is cancelled: that is low where the pulsars agree, so it knows their signs.
+        """
+        reach = np.zeros_like(self.excess.variances)
+        for row, part in zip(
+            reach, Excess.none(self._null).whitened(self._templates()), strict=True
+        ):
+            row[: len(part)] = np.sum(part**2, axis=1)
+        return self.excess.levelled(reach)
+
+    def likeliest_delays(self) -> list[np.ndarray]:
+        """The error in each pulsar, in the band's basis, as the best of the tries filters it."""
+        filters, tapers = self._filters
+        taper = min(tapers, key=lambda each: self._flipped(filters, each))
+        scores = taper * (np.concatenate(self.excess.whitened_values) @ filters)
+        # The filters are the cancelled design times mixtures that make them orthonormal.
+        crossed = filters.T @ np.vstack(self.excess.whitened(self._templates()))
+        weights = np.linalg.lstsq(crossed, scores, rcond=1e-7)[0].reshape(self._series, -1)
+        series = weights @ self._original.band.error_factor(_UNIT_ERROR, STEEP_INDEX).T
+        return [pattern[0] @ series for pattern in self._patterns]
+
+    @cached_property
+    def _filters(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        return self._filters_under(self.excess)
+
+    def _filters_under(self, excess: Excess) -> tuple[np.ndarray, list[np.ndarray]]:
+        """For the error's modes, and the weights that each try gives them."""
+        series = self._series
         filters, strengths = _unit_filters(excess, np.vstack(excess.whitened(self._templates())))
-        if not len(strengths):
-            return 1.0
         most = _MOST_OF_THEM * min(len(strengths) / series, excess.n_own)
-        counts = [*(count for count in _SLOW_MODES if count < most), most]
-        found = [self._flipped(filters, _taper(strengths, series * n)) for n in counts]
-        return min(_TRIES * min(found), 1.0)
+        counts = [*(count for count in _SLOW_MODES if count < most), most] if most else []
+        return filters, [_taper(strengths, series * count) for count in counts]
 
     def _templates(self) -> Iterator[np.ndarray]:
         """Each pulsar's response to a steep error's coefficients, in turn to save memory."""
@@ -132,7 +203,7 @@ class Agreement:
     def _cautious(self) -> list[Excess]:
         """The noise that cancelling leaves, with a margin, and without each suspect in turn."""
         # The null may not tell the sites apart, and then has no modes for their disagreement.
-        left = Excess.fitted(self._original).variances[:, : self.excess.values.shape[1]]
+        left = self._left_over.variances[:, : self.excess.values.shape[1]]
         whole = dataclasses.replace(self.excess, variances=_MARGIN * left)
         pulls = np.sum(whole.residuals**2 / whole.freedom.clip(0.01), axis=1)
         absent = np.where(np.eye(len(pulls)), 1e12, 1)[np.argsort(-pulls)[:_SUSPECTS], :, None]

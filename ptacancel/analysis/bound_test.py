@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ptacancel.analysis.agreement import Agreement
+from ptacancel.analysis.significance import Doubt
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sources import ErrorSource
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
@@ -32,6 +33,10 @@ class TestedBounds:
     @property
     def exceeded(self) -> list[str]:
         return [source.name for source, test in self.tests.items() if not test.holds]
+
+    @property
+    def doubts(self) -> tuple[Doubt, ...]:
+        return (Doubt("bounds", tuple(self.exceeded)),) if self.exceeded else ()
 
 
 def tested_bounds(

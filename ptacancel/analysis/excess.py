@@ -22,7 +22,8 @@ from ptacancel.noise.model import Spectrum
 
 # Mode numbers, between which the log of the variance is linear.
 _KNOTS, _KNOTS_OF_BACKGROUND = (2, 6, 18, 54, 162), (3, 20)
-_MOST_STEPS = 15
+_MOST_STEPS, _LEVELLING_STEPS = 15, 3
+_FIRST_LEVEL = 0.9  # a quantile over the pulsars
 _SETTLED = 0.06  # in the log of a variance
 _LEAST_VARIANCE = 0.1
 _TRUST = 4.0  # the model counts as this many modes that agree with it, and as fewer if far off
@@ -112,6 +113,17 @@ class Excess:
             logs = moved.clip(np.log(least))
             fit = dataclasses.replace(self, variances=np.exp(logs @ hats))
         return fit
+
+    def levelled(self, reach: np.ndarray) -> "Excess":
+        """With the median pulsar's power as a floor. `reach` is a unit delay's in each mode."""
+        seen = reach > 1e-6 * reach.max(axis=0)
+        sizes = np.divide(self.variances, reach, out=np.zeros_like(reach), where=seen)
+        size, hats = np.quantile(sizes, _FIRST_LEVEL, axis=0), _hats(_KNOTS, reach.shape[1])
+        for _ in range(_LEVELLING_STEPS):
+            fit = dataclasses.replace(self, variances=np.maximum(self.variances, size * reach))
+            ratios = (fit.residuals**2 @ hats.T + 1e-3) / (fit.freedom @ hats.T + 1e-3)
+            size = size * np.exp(np.log(np.median(ratios, axis=0)) @ hats)
+        return dataclasses.replace(self, variances=np.maximum(self.variances, size * reach))
 
     def _from_correlations(self, waves: Sequence[np.ndarray]) -> np.ndarray:
         """What Hellings-Downs correlations of `waves` add to the square of each residual."""

@@ -1,22 +1,18 @@
 """Single sources: the incoherent statistic and the coherent Earth-term one (Ellis et al. 2012)."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc
 
-from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.significance import Robust
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import antenna_patterns, even_directions, normalised
 
 SKY_POINTS = 1536  # about five degrees apart
-_OVERSAMPLING = 4
+OVERSAMPLING = 4
 _CALIBRATION_DRAWS = 200
 _CALIBRATION_TAIL = 0.15
-_LOWEST_FLANKED = 2.5  # cycles in the span
-_MARGIN = 2.0  # multiplies the excess variance
 
 
 @dataclass(frozen=True)
@@ -28,7 +24,7 @@ class Peak:
     p_value: float  # anywhere in the search
     trials: float
     direction: np.ndarray | None = None
-    robust: Robust = Robust(1.0)
+    robust: Robust = Robust(1.0, 1.0)
 
 
 @dataclass(frozen=True)
@@ -42,17 +38,15 @@ class Search:
 
 
 def search_frequencies(span: float, low: float, high: float) -> np.ndarray:
-    return np.arange(low, high * (1 + 1e-9), 1 / (_OVERSAMPLING * span))
+    return np.arange(low, high * (1 + 1e-9), 1 / (OVERSAMPLING * span))
 
 
-class _AtFrequency:
+class AtFrequency:
     """Whitened amplitudes of a sine and a cosine in each pulsar, after cancelling."""
 
     def __init__(self, array: ReducedArray, frequency: float, data: list[np.ndarray]) -> None:
         count = len(array)
-        bases, factors = zip(
-            *map(_orthonormal, array.responses(np.array([frequency]))), strict=True
-        )
+        bases, factors = zip(*map(orthonormal, array.responses(np.array([frequency]))), strict=True)
         lost = array.canceller.overlaps(bases).swapaxes(1, 2).reshape(2 * count, -1)
         present = np.concatenate([np.sum(basis**2, axis=0) for basis in bases])
         kept, modes = np.linalg.eigh(np.diag(present) - lost @ lost.T)
@@ -62,24 +56,41 @@ class _AtFrequency:
         good = (kept > 1e-6) & (np.arange(2 * count) >= dropped)
         kept, modes = kept[good], modes[:, good]
         amplitudes = np.concatenate([b.T @ part for b, part in zip(bases, data, strict=True)])
-        self.white = modes.T @ amplitudes / np.sqrt(kept)[:, None]
+        self._array, self._bases, self._lost = array, bases, lost
+        self._whitening = (modes / np.sqrt(kept)).T
+        self.white = self._whitening @ amplitudes
         # (modes, pulsars, sine or cosine)
         self.response = np.einsum(
             "pqm,pqr->mpr", (modes * np.sqrt(kept)).reshape(count, 2, -1), np.array(factors)
         )
 
-    def coherent(self, patterns: np.ndarray) -> np.ndarray:
-        """2F for each source direction and each column of data."""
+    def by_pulsar(self, data: list[np.ndarray]) -> np.ndarray:
+        """What each pulsar's columns of raw data add to `white`: (columns, modes, pulsars)."""
+        shares = -self._lost @ self._array.canceller.overlaps(data).T
+        for index, (basis, own) in enumerate(zip(self._bases, data, strict=True)):
+            shares[:, 2 * index : 2 * index + 2, index] += own.T @ basis
+        return self._whitening @ shares
+
+    def filters(self, patterns: np.ndarray) -> np.ndarray:
+        """Four orthonormal ones for each source direction: (directions, 4, modes)."""
         templates = np.tensordot(patterns, self.response, (1, 1)).swapaxes(2, 3)
         templates = templates.reshape(len(patterns), 4, -1)
         gram = templates @ templates.swapaxes(1, 2)
         gram += 1e-12 * np.trace(gram, axis1=1, axis2=2)[:, None, None] * np.eye(4)
-        unit = np.linalg.inv(np.linalg.cholesky(gram)) @ templates
-        scores = (unit.reshape(4 * len(patterns), -1) @ self.white).reshape(len(patterns), 4, -1)
-        return np.einsum("sad,sad->sd", scores, scores)
+        return np.linalg.inv(np.linalg.cholesky(gram)) @ templates
+
+    def coherent(self, patterns: np.ndarray) -> np.ndarray:
+        """2F for each source direction and each column of data."""
+        return summed_squares(self.filters(patterns), self.white)
 
 
-def _orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def summed_squares(filters: np.ndarray, columns: np.ndarray) -> np.ndarray:
+    """Of each direction's four outputs: (directions, columns)."""
+    scores = (filters.reshape(4 * len(filters), -1) @ columns).reshape(len(filters), 4, -1)
+    return np.einsum("sad,sad->sd", scores, scores)
+
+
+def orthonormal(columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     padded = np.pad(columns, ((0, 2), (0, 0)))  # a pulsar may have a single row
     left, strengths, right = np.linalg.svd(padded, full_matrices=False)
     return left[:-2] * (strengths > 1e-7 * strengths[0]), strengths[:, None] * right
@@ -97,7 +108,7 @@ def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Sea
     patterns = antenna_patterns(array.directions, sources)
     incoherent, dof, coherent, skies = [], [], [], []
     for frequency in frequencies:
-        at = _AtFrequency(array, frequency, data)
+        at = AtFrequency(array, frequency, data)
         incoherent.append(np.sum(at.white**2, axis=0))
         dof.append(len(at.white))
         # Four amplitudes fit any four modes, so fewer than six say nothing about the sky.
@@ -107,7 +118,7 @@ def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Sea
     best = int(np.argmax(np.array(coherent)[:, 0]))
     coherent_peak = None
     if dof[best] >= 6:
-        at = _AtFrequency(array, frequencies[best], [part[:, :1] for part in data])
+        at = AtFrequency(array, frequencies[best], [part[:, :1] for part in data])
         direction = _refined(at, array.directions, sources[skies[best].argmax()])
         fours = np.full(len(frequencies), 4)
         coherent_peak = _peak(frequencies, np.array(coherent), fours, SKY_POINTS, direction)
@@ -121,53 +132,7 @@ def search_array(array: ReducedArray, frequencies: np.ndarray, seed: int) -> Sea
     )
 
 
-def robust_peak(array: ReducedArray, peak: Peak) -> Robust:
-    """The peak is measured again with the excess noise, and without its loudest pulsar.
-
-    A sinusoid in one pulsar is no source. The noise is taken from the frequencies on both sides,
-    with a margin for its error. The lowest have none below them, and count as noise themselves.
-    """
-    if len(array) <= array.sky_patterns.shape[1] + 1:
-        return Robust(1.0, too_few=True)
-    if peak.frequency * array.span < _LOWEST_FLANKED:
-        excess = Excess.fitted(array)
-    else:
-        excess = Excess.around(array, peak.frequency)
-    widened = dataclasses.replace(excess, variances=1 + _MARGIN * (excess.variances - 1))
-    parts = zip(array.pulsars, widened.factors, strict=True)
-    array = dataclasses.replace(array, pulsars=tuple(p.with_noise(e) for p, e in parts))
-    single, loudest = _without_loudest(array, peak)
-    p_value = float(-np.expm1(peak.trials * np.log1p(-min(single, 1 - 1e-12))))
-    return Robust(
-        max(peak.p_value, p_value), tuple(dict.fromkeys([loudest, *excess.excess_pulsars]))
-    )
-
-
-def with_robust_peaks(found: Search, array: ReducedArray, withheld: bool) -> Search:
-    def judged(peak: Peak) -> Peak:
-        robust = dataclasses.replace(robust_peak(array, peak), withheld=withheld)
-        return dataclasses.replace(peak, robust=robust)
-
-    coherent = found.coherent and judged(found.coherent)
-    return dataclasses.replace(found, incoherent=judged(found.incoherent), coherent=coherent)
-
-
-def _without_loudest(array: ReducedArray, peak: Peak) -> tuple[float, str]:
-    """The peak's p-value for a single trial, and who is left out."""
-    bases = [_orthonormal(part)[0] for part in array.responses(np.array([peak.frequency]))]
-    kept = 2 - np.sum(array.canceller.overlaps(bases) ** 2, axis=(1, 2))
-    parts = zip(bases, array.canceller(array.data), strict=True)
-    loudness = np.array([np.sum((basis.T @ y) ** 2) for basis, y in parts]) / kept.clip(1e-6)
-    name = array.names[loudness.argmax()]
-    rest = array.subset(np.delete(np.arange(len(array)), loudness.argmax()))
-    at = _AtFrequency(rest, peak.frequency, rest.canceller([y[:, None] for y in rest.data]))
-    if peak.direction is None or len(at.white) < 6:
-        return float(chdtrc(max(len(at.white), 1), np.sum(at.white**2))), name
-    sky = at.coherent(antenna_patterns(rest.directions, even_directions(SKY_POINTS)))
-    return float(chdtrc(4, sky.max())), name
-
-
-def _refined(at: _AtFrequency, pulsars: np.ndarray, direction: np.ndarray) -> np.ndarray:
+def _refined(at: AtFrequency, pulsars: np.ndarray, direction: np.ndarray) -> np.ndarray:
     for radius in (0.06, 0.02, 0.006):
         nearby = normalised(direction + radius * np.vstack([np.zeros(3), even_directions(100)]))
         direction = nearby[at.coherent(antenna_patterns(pulsars, nearby)).argmax()]

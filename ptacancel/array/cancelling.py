@@ -91,14 +91,14 @@ class Canceller:
     def overlaps(self, columns: Sequence[np.ndarray]) -> np.ndarray:
         """W^T times each pulsar's own columns, of shape (pulsars, columns of W, columns)."""
         count, width = len(columns), columns[0].shape[1]
-        if not self._shape[0]:
+        if self.is_empty:
             return np.zeros((count, 0, width))
         product = self._root @ self._spread(columns)
         return product.reshape(len(product), count, width).swapaxes(0, 1)
 
     def pooled_noise(self, modes: Sequence[np.ndarray], variances: np.ndarray) -> np.ndarray:
         """W^T C W, for noise C of these variances in each pulsar's own `modes`."""
-        if not self._shape[0]:
+        if self.is_empty:
             return np.zeros((0, 0))
         seen = (own.T @ g for own, g in zip(modes, self._responses, strict=True))
         grams = [g.T * own[: len(g)] @ g for g, own in zip(seen, variances, strict=True)]
@@ -118,9 +118,19 @@ class Canceller:
         series = self._root.T @ self.pooled(columns)
         return self._patterns.delays(series.reshape(*self._shape, *series.shape[1:]))
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._shape[0]
+
+    def misjudged(self, rng: np.random.Generator, draws: int) -> list[np.ndarray]:
+        """Draws of the true errors less the likeliest: (rows, draws) for each pulsar."""
+        series = self._root.T @ rng.normal(size=(len(self._root), draws))
+        delays = self._patterns.delays(series.reshape(*self._shape, draws))
+        return [g @ own for g, own in zip(self._responses, delays, strict=True)]
+
     def __call__(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
         """K times such a vector or matrix."""
-        if not self._shape[0]:
+        if self.is_empty:
             return list(columns)
         parts = zip(columns, self._responses, self.errors(columns), strict=True)
         return [part - g @ own for part, g, own in parts]
@@ -134,7 +144,7 @@ class Canceller:
         self, columns: Sequence[np.ndarray], correlation: np.ndarray
     ) -> list[np.ndarray]:
         """The diagonal of K C K, where C joins distinct pulsars' `columns` by `correlation`."""
-        if not self._shape[0]:
+        if self.is_empty:
             return [np.zeros(len(own)) for own in columns]
         fitted = (self._covariance @ self._spread(columns)).reshape(
             len(self._root), len(columns), -1

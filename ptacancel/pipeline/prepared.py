@@ -12,6 +12,7 @@ from ptacancel.analysis.correlation.amplitude import AmplitudeFit, fit_common_am
 from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.fast_noise import FastNoise, fast_common_noise
 from ptacancel.analysis.health import Fit, Health, pulsar_health
+from ptacancel.analysis.significance import Doubt
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray, sightlines_of
@@ -137,6 +138,12 @@ class PreparedArray:
         """The background that the user gave, or else the one that fits best."""
         return self.assumed or self._background(self.amplitude_fit.log10_amplitude)
 
+    @property
+    def background(self) -> Spectrum | None:
+        """The one that errors are told from: given, or else detected as common power."""
+        present = self.assumed or (self.can_cancel and self.amplitude_fit.detected)
+        return self.common if present else None
+
     @cached_property
     def array_with_common(self) -> ReducedArray:
         return self.array if self.assumed else self.folded(self.common)
@@ -149,6 +156,13 @@ class PreparedArray:
     @cached_property
     def fast_noise(self) -> FastNoise | None:
         return fast_common_noise(self.array)
+
+    def doubts(self, cancels: bool) -> tuple[Doubt, ...]:
+        """What withholds a claim, and one that `cancels` errors and relies on their being gone."""
+        pairs = zip(self.release.names, self.pulsar_findings, strict=True)
+        terms = tuple(f"{term} of {name}" for name, own in pairs for term in own.unmodelled)
+        doubts = [Doubt("unmodelled_noise", terms)] if terms else []
+        return (*doubts, Doubt("fast_noise")) if cancels and self.fast_noise else tuple(doubts)
 
     @cached_property
     def health(self) -> tuple[Health, ...]:
@@ -198,7 +212,7 @@ class PreparedArray:
         parts = zip(self.pulsars, self.pulsar_findings, self.health, strict=True)
         context = self.fast_noise, len(self.pulsars)
         return {
-            pulsar.name: Findings(own.notes + pulsar_misfit(health, pulsar, *context), own.clipped)
+            pulsar.name: own.noting(pulsar_misfit(health, pulsar, *context))
             for pulsar, own, health in parts
         }
 

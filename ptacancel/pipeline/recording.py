@@ -14,7 +14,7 @@ from ptacancel.pipeline.parts import Findings
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.release import Release, hashed
 from ptacancel.pipeline.settings import Settings, recorded_settings
-from ptacancel.pipeline.treatments import site_notes
+from ptacancel.pipeline.treatments import bound_notes, site_notes
 from ptacancel.results.record import ArrayFacts, Provenance, Record
 from ptacancel.timing.finding.cached import library_versions
 from ptacancel.timing.finding.entry import Entry
@@ -85,6 +85,7 @@ def array_record(
     resolved = {"grid_step": (grid or prepared.grid).step / DAY}
     if "bounds" in groups:
         resolved |= prepared.bounds.bound_keys
+        shared += bound_notes(settings)
     return record(
         settings,
         ("data", *groups),

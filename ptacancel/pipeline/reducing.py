@@ -2,17 +2,18 @@
 
 import dataclasses
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ptacancel.analysis.radio import with_free_delays
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar, reduce_pulsar
 from ptacancel.array.stacking import stacked
+from ptacancel.core.errors import Notes
 from ptacancel.core.pulsar import Pulsar
-from ptacancel.noise.building import in_enterprise_units
-from ptacancel.noise.dm_units import judge_dm_units
+from ptacancel.noise.dm_units import UnitsTest, in_enterprise_units
 from ptacancel.noise.model import NoiseModel
 from ptacancel.noise.sharing import unshared_values
 from ptacancel.pipeline.datasets import Dataset
@@ -27,6 +28,7 @@ class ReducedPart:
     pulsar: ReducedPulsar
     findings: Findings
     values: dict[str, Any]  # its `portable_values`
+    units: UnitsTest | None
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,9 @@ class Reduction:
 
 def portable_values(part: Part, pulsar: Pulsar, noise: NoiseModel) -> dict[str, Any]:
     """A part's noise as it is written out, to be read with no settings."""
-    values = in_enterprise_units(part.noise_values(pulsar))
+    ignored = {term for term in noise.unmodelled if term.upper() in part.ignored}
+    stated = in_enterprise_units(part.noise_values(pulsar))
+    values = {key: value for key, value in stated.items() if key not in ignored}
     return unshared_values(values, noise) if part.red_span else values
 
 
@@ -55,13 +59,15 @@ class Reducer:
 
     def _reduced(self, part: Part) -> ReducedPart:
         pulsar, noise, findings = part.prepare()
-        if part.dm_units == "auto" and not part.overrides:
-            judge_dm_units(pulsar, noise, part.noise_values(pulsar), findings.notes)
-        reds = [p.spectrum for p in noise.processes if self.whole_red and p.name == "red_noise"]
-        reach = max([self.band.reach, *(red.frequencies[-1] for red in reds)])
+        tested = part.dm_units == "auto" and not (part.overrides or part.free_indices)
+        units = UnitsTest.of(pulsar, noise, part.noise_values(pulsar)) if tested else None
+        noise = with_free_delays(noise, pulsar, part.free_indices, self.band)
+        reach = max(
+            self.band.reach, noise.red.frequencies[-1] if noise.red and self.whole_red else 0
+        )
         band = dataclasses.replace(self.band, reach=reach)
         reduced = dataclasses.replace(reduce_pulsar(pulsar, noise, self.grid, band), band=self.band)
-        return ReducedPart(reduced, findings, portable_values(part, pulsar, noise))
+        return ReducedPart(reduced, findings, portable_values(part, pulsar, noise), units)
 
     def as_bytes(self, part: Part) -> bytes:
         return to_bytes(self._reduced(part))
@@ -77,7 +83,8 @@ class Reducer:
         return [from_bytes(ReducedPart, stored.pop(0)) for _ in parts]  # each is freed in turn
 
     def reduce_all(self, datasets: Sequence[Dataset], workspace: Workspace) -> list[Reduction]:
-        every = iter(self.reduce_parts([p for each in datasets for p in each.parts], workspace))
+        parts = [part for each in datasets for part in each.parts]
+        every = _with_units_noted(parts, self.reduce_parts(parts, workspace))
         work = [(each, list(itertools.islice(every, len(each.parts)))) for each in datasets]
         return workspace.side_by_side(lambda pair: self._joined(*pair), work)
 
@@ -88,6 +95,16 @@ class Reducer:
         name = f"{key_of([self.name(part) for part in dataset.parts])}.reduced"
         content = self.cache.remember(name, lambda: to_bytes(stacked(pulsars)))
         return _whole(dataset, parts, from_bytes(ReducedPulsar, content))
+
+
+def _with_units_noted(parts: Sequence[Part], reduced: list[ReducedPart]) -> Iterator[ReducedPart]:
+    pairs = list(zip(parts, reduced, strict=True))
+    for part, own in pairs:
+        tests = [
+            each.units for other, each in pairs if each.units and other.release == part.release
+        ]
+        notes = own.units.notes(tests) if own.units else Notes()
+        yield dataclasses.replace(own, findings=own.findings.noting(notes))
 
 
 def _whole(dataset: Dataset, parts: Sequence[ReducedPart], pulsar: ReducedPulsar) -> Reduction:

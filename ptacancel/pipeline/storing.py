@@ -23,6 +23,8 @@ def to_bytes(record: object) -> bytes:
         if isinstance(value, np.ndarray):
             arrays[name := str(len(arrays))] = value
             return name
+        if isinstance(value, dict):  # of numbers
+            return {key: outline(own) for key, own in value.items()}
         if isinstance(value, tuple | list):
             return list(map(outline, value))
         return value.item() if isinstance(value, np.generic) else value

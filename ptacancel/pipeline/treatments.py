@@ -14,6 +14,7 @@ from ptacancel.pipeline.settings import Settings
 # Seconds, in rms after a quadratic. docs/bounds.md gives the differences behind them.
 _BIPM, _TAI = 1e-8, 7e-8
 _RECENT, _EARLIER, _FIRST_RECENT = 3e-8, 1e-7, 438
+_LARGEST_MEANT, _MEANS_EXACT = 1e-2, 1e6
 
 
 def sites_of(pulsars: Sequence[ReducedPulsar]) -> tuple[str, ...]:
@@ -76,5 +77,18 @@ def site_notes(settings: Settings, seen_from: dict[str, tuple[str, ...]]) -> Not
             notes.warn(
                 f"{site} observed only {users[0]}, so cancelling its clock takes all that those "
                 "TOAs say within the band"
+            )
+    return notes
+
+
+def bound_notes(settings: Settings) -> Notes:
+    """A bare number is in seconds, and nobody means a bound so large."""
+    notes = Notes()
+    for stem in ("clock", "ephem", "site"):
+        if _LARGEST_MEANT <= (size := getattr(settings, f"{stem}_bound") or 0) < _MEANS_EXACT:
+            meant = f"{size:g}{'ns' if size >= 1 else 'us'}"
+            notes.warn(
+                f"--{stem}-bound is taken as {size:g} seconds. For {meant}, write --{stem}-bound "
+                f"{meant}"
             )
     return notes

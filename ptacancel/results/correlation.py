@@ -13,9 +13,11 @@ from ptacancel.analysis.correlation.binned import Binned
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
+from ptacancel.analysis.error_claims import ErrorClaim
+from ptacancel.analysis.significance import EVIDENCE
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
-from ptacancel.core.sources import SiteClocks
+from ptacancel.core.sources import ErrorSource, SiteClocks
 from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD, Family, Statistic
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 from ptacancel.noise.model import Spectrum
@@ -59,10 +61,6 @@ class WithSites:
         """The most trusted of those that cancel."""
         return max((s for s in self.measured if s.is_exact), key=lambda s: s.trust, default=None)
 
-    def is_detected(self, statistic: Statistic) -> bool:
-        valid = statistic != BOUNDED or (self.bounds is not None and not self.bounds.exceeded)
-        return valid and self.measured[statistic].robust.detected
-
 
 @dataclass(frozen=True)
 class XcorrResult(Found):
@@ -86,6 +84,7 @@ class XcorrResult(Found):
     with_sites: WithSites | None  # None without several sites
     releases: Releases | None  # None unless they are joined
     noise: Mapping[str, Any] | None  # the whole array's, if it was joined or refitted
+    errors: tuple[ErrorClaim, ...]  # as reconstruct has them; empty where none could be a cause
 
     @property
     def every_curve(self) -> dict[str, tuple[Estimate, ...]]:
@@ -104,9 +103,40 @@ class XcorrResult(Found):
         treats = self.bounds is not None and self.bounds.tests
         return BOUNDED if self.bounds_hold and treats and not exact else self.headline
 
-    def is_detected(self, statistic: Statistic) -> bool:
-        valid = statistic != BOUNDED or self.bounds_hold
-        return valid and self.measured[statistic].robust.detected
+    @property
+    def survives(self) -> bool:
+        """Whether a background is claimed."""
+        return self.measured[self.deciding].robust.detected
+
+    @property
+    def has_detection(self) -> bool:
+        """By any statistic, trusted or not."""
+        return any(each.robust.detected for each in self.measured.values())
+
+    @property
+    def detected_errors(self) -> tuple[ErrorSource, ...]:
+        """The only ones that may be named as a cause."""
+        return tuple(each.source for each in self.errors if each.claim.robust.detected)
+
+    @property
+    def standard_is_biased(self) -> bool:
+        """Whether the standard estimate is far from the cancelled one, or far below zero."""
+        standard, headline = self.measured.get(STANDARD), self.measured[self.headline]
+        if standard is None or abs(standard.snr) < EVIDENCE or not self.headline.is_exact:
+            return False
+        gap = abs(standard.amp2 - headline.amp2) / headline.robust_sigma_with_signal
+        return gap > EVIDENCE or standard.amp2 < -EVIDENCE * standard.robust_sigma
+
+    @property
+    def standard_is_swamped(self) -> bool:
+        """Uncancelled, a detected error counts as excess noise, which is no fault of the model."""
+        standard, headline = self.measured.get(STANDARD), self.measured[self.headline]
+        if not (standard and self.detected_errors) or standard.robust.detected:
+            return False
+        widened = (
+            standard.robust_sigma / standard.sigma > 2 * headline.robust_sigma / headline.sigma
+        )
+        return abs(standard.snr) >= EVIDENCE and (widened or self.standard_is_biased)
 
     @property
     def drawn(self) -> tuple[Statistic, float]:
@@ -147,6 +177,7 @@ class XcorrResult(Found):
         found: dict[str, float | None] = {}
         for kind, curve in self.every_curve.items():
             above = np.array([each.snr for each in curve]) >= self.thresholds_along(kind)
+            above &= self.has_detection
             ends = np.flatnonzero(~above & (np.cumsum(above) > 0)) if above.any() else [0]
             found[kind] = float(min(CURVE_BOUNDS[ends[0]], LARGEST_ERROR)) if len(ends) else None
         return found

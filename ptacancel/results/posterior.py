@@ -10,6 +10,7 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.model import Model
 from ptacancel.analysis.posterior.sampling import Posterior
+from ptacancel.analysis.significance import Doubt
 from ptacancel.core.statistics import Statistic
 from ptacancel.results.record import Found
 
@@ -59,3 +60,4 @@ class PosteriorResult(Found):
     treatments: Mapping[str, TreatedPosterior]
     unavailable: Mapping[str, str]  # why each other treatment is missing
     doubts: tuple[str, ...]  # those of the record's warnings that are about the sampling
+    withheld: tuple[Doubt, ...] = ()

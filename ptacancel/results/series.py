@@ -7,8 +7,9 @@ import numpy as np
 
 from ptacancel.analysis.audit.audit import Audit
 from ptacancel.analysis.combinations import Combination
+from ptacancel.analysis.error_claims import PlanetMasses
 from ptacancel.analysis.reconstruction import Reconstruction
-from ptacancel.analysis.significance import ChiSquared, Claim
+from ptacancel.analysis.significance import Claim
 from ptacancel.array.grid import Grid
 from ptacancel.core.sources import ErrorSource, Sightlines
 from ptacancel.core.treatment import Treatment
@@ -55,16 +56,6 @@ class CombineResult(Found):
     max_leakage: float
     joint_covariance: np.ndarray | None
     cleaned: tuple[CleanedPulsar, ...]
-
-
-@dataclass(frozen=True)
-class PlanetMasses:
-    """True less assumed masses, in solar masses, fitted together."""
-
-    values: Mapping[str, float]
-    errors: Mapping[str, float]
-    misfit: ChiSquared
-    significance: Claim  # of all four together, since they are nearly degenerate
 
 
 @dataclass(frozen=True)

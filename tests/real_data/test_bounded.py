@@ -14,7 +14,7 @@ from ptacancel.core.statistics import BOUNDED, KERNEL_OPTIMAL, STANDARD, STATIST
 from ptacancel.pipeline.prepared import prepare
 from ptacancel.timing.references.files import ReferenceFiles
 from ptacancel.timing.references.published import earth_position, timescale_offset
-from tests.chance import assert_rate, generator
+from tests.chance import assert_seldom, generator
 from tests.real_data.injections import with_errors
 from tests.support import ROOT, bounded, runner_of
 
@@ -101,7 +101,7 @@ def test_the_real_errors_of_older_references_make_no_false_detections(runners, d
     level = statistic.distribution(factor_of(statistic.coefficients.null)).level(THRESHOLD)
     measured(
         "ng11: % false with TT(TAI) and DE421",
-        100 * assert_rate(amp2 > level, at_most=0.005),
+        100 * assert_seldom(amp2 > level, THRESHOLD),
         "0.1 %",
         drawn=True,
     )

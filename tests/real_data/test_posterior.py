@@ -10,6 +10,9 @@ from tests.support import ROOT, read_json
 
 pytestmark = pytest.mark.long
 QUADRATURE = {"p5": -17.83, "p50": -16.07, "p95": -14.53}  # by an independent prototype
+# As the README and docs/validation.md state them.
+LIMITS = {"standard": (4.78, 5.23, 5.08, 5.11), "cancelled": (6.06, 5.95, 6.01, 6.06)}
+BAYES_FACTORS = {"index": 40, "red noise": 17, "both": 49, -0.1: 25, 0.1: 9}
 
 
 @pytest.fixture
@@ -43,7 +46,8 @@ def test_only_the_standard_limit_depends_on_the_references(ng11, measured, tmp_p
             measured(f"{name} limit, {row['ephemeris']} {row['timescale']}, +/- {error:.1e}", limit)
         chi2 = np.sum((limits - np.average(limits, weights=errors**-2.0)) ** 2 / errors**2)
         scatter[name] = measured(f"{name} limits: chi-squared on 3 degrees of freedom", chi2)
-    assert scatter["cancelled"] < 21 and scatter["standard"] > max(8, scatter["cancelled"])
+        np.testing.assert_allclose(limits * 1e15, LIMITS[name], atol=0.25)  # 3 sampling errors
+    assert scatter["cancelled"] < 7.8 and scatter["standard"] > 11.3  # 95 and 99 %
 
 
 def test_mdc1s_background_survives_cancelling(data, measured):
@@ -87,7 +91,7 @@ def test_epta_beside_the_published_result(epta, measured):
     assert 1 < 10 ** found["cancelled"]["log10_bayes_factor_hd"] < 3
 
 
-@pytest.mark.parametrize("change", ["index", "red noise", "both", -0.1, 0.1])
+@pytest.mark.parametrize("change", BAYES_FACTORS)
 def test_what_moves_eptas_bayes_factor(epta, data, tmp_path, change, measured):
     index, red = {"vary_gamma": True}, {"sample_red": "stated"}
     options = {"index": index, "red noise": red, "both": index | red}.get(change)
@@ -99,4 +103,5 @@ def test_what_moves_eptas_bayes_factor(epta, data, tmp_path, change, measured):
         options = {"noise": (folder, tmp_path / "moved.json")}
     found = epta(treatments="standard", ess=200, **options)["standard"]
     measured(f"EPTA A, changing {change}", 10 ** found["hellings_downs"]["log10_amp"]["p50"])
-    assert measured("its Bayes factor", 10 ** found["log10_bayes_factor_hd"]) > 5
+    factor = measured("its Bayes factor", 10 ** found["log10_bayes_factor_hd"])
+    assert 0.75 < factor / BAYES_FACTORS[change] < 1.33

@@ -12,7 +12,7 @@ from ptacancel.analysis.audit.faults import Fault, Fit
 from ptacancel.analysis.audit.model import Model, Network, Noise
 from ptacancel.analysis.audit.site_errors import SiteTest, tested_site
 from ptacancel.analysis.audit.site_series import SiteSeries, site_series, with_room_to_wander
-from ptacancel.analysis.significance import THRESHOLD
+from ptacancel.analysis.significance import THRESHOLD, Doubt
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.array.visits import Visits
@@ -36,10 +36,24 @@ class SiteAudit:
     series: SiteSeries
     found: tuple[Event, ...]  # in order of date
     pulsar_faults: tuple[PulsarFault, ...]
+    doubts: tuple[Doubt, ...] = ()
+
+    def doubted(self, *doubts: Doubt) -> "SiteAudit":
+        """Its error is not claimed, and nor are its events."""
+        found = tuple(
+            dataclasses.replace(e, judgement=dataclasses.replace(e.judgement, withheld=True))
+            for e in self.found
+        )
+        every = tuple(dict.fromkeys(self.doubts + doubts))
+        return dataclasses.replace(self, found=found, doubts=every) if doubts else self
+
+    @property
+    def is_significant(self) -> bool:
+        return self.test.robust_p_value < THRESHOLD
 
     @property
     def detected(self) -> bool:
-        return self.test.robust_p_value < THRESHOLD
+        return self.is_significant and not self.doubts
 
     @property
     def events(self) -> list[Event]:
@@ -72,6 +86,9 @@ def _rms(values: np.ndarray) -> float:
 class Audit:
     sites: tuple[SiteAudit, ...]
     is_complete: bool  # false if there were too many faults to try them all
+
+    def doubted(self, *doubts: Doubt) -> "Audit":
+        return dataclasses.replace(self, sites=tuple(each.doubted(*doubts) for each in self.sites))
 
 
 def audit(

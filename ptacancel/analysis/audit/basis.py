@@ -7,7 +7,7 @@ import numpy as np
 
 from ptacancel.array.band import LEAST_TOP, Band
 from ptacancel.core.constants import DAY
-from ptacancel.core.fourier import power_law
+from ptacancel.core.fourier import power_law, sinusoids
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.treatment import STEEP_INDEX
 from ptacancel.noise.model import Spectrum
@@ -56,6 +56,14 @@ class Cosines:
             numbers = np.minimum(numbers, max(numbers[-1] - 1, 0))
         shapes = np.equal.outer(np.arange(numbers[-1] + 1), numbers) / self.orders**2
         return 2 * shapes / shapes.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def tones(self) -> np.ndarray:
+        """The coefficients of a sine and a cosine at many frequencies: (tones, basis, 2)."""
+        times = self.band.start + np.linspace(0, self.band.span, 4 * len(self))
+        frequencies = np.arange(2, 4 * self.orders[-1]) / (8 * self._length)
+        found = np.linalg.lstsq(self(times), sinusoids(times, frequencies), rcond=1e-4)[0]
+        return found.reshape(len(self), -1, 2).swapaxes(0, 1)
 
     def variances(self, spectrum: Spectrum) -> np.ndarray:
         """Of a power law, flat below its lowest frequency and absent above its highest."""

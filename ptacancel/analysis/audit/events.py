@@ -23,7 +23,7 @@ from ptacancel.analysis.audit.judging import (
 )
 from ptacancel.analysis.audit.model import Noise
 from ptacancel.analysis.audit.noise_fit import cautious, fitted, octaves_used
-from ptacancel.analysis.audit.scan import FEWEST_PULSARS, Scan, scan
+from ptacancel.analysis.audit.scan import FEWEST_PULSARS, Scan, scan, spread_of_steps
 from ptacancel.analysis.significance import EVIDENCE, THRESHOLD
 from ptacancel.core.treatment import USUAL_SITE_BOUND
 
@@ -46,10 +46,11 @@ class Judgement:
     sigma_without_one: float
     rests_on: str  # the pulsar whose loss leaves least
     p_value: float  # with the trials, the excess noise and the loss of that pulsar
+    withheld: bool = False
 
     @property
     def is_claimed(self) -> bool:
-        return self.p_value < THRESHOLD
+        return self.p_value < THRESHOLD and not self.withheld
 
 
 @dataclass(frozen=True)
@@ -227,6 +228,11 @@ class _Searcher:
         trial = cautious(trial)
         sigma = _sigma(trial, fault)
         spread, split = scan(trial, fault.site).spread, Split.of(trial.less(fault), fault)
+        if fault.kind == "step":
+            network = trial.model.network
+            spread = max(
+                spread, spread_of_steps(list(network.mapper(partial(scan, trial), network.sites)))
+            )
         if fault.kind == "step":  # its error comes from fitted variances, so it is Student's t
             sigma = -float(
                 ndtri(

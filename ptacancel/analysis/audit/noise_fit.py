@@ -89,11 +89,15 @@ def _climbed(fit: Fit, floor: Noise, held: Sequence[int] = ()) -> Fit:
     """
     for _ in range(_MOST_STEPS):
         noise, (own, shared) = fit.model.noise, _scoring_step(fit, floor, held)
+        gain = 0.0
         for share in (1, 0.4, 0.1):
             pairs = zip(noise.own, own, strict=True)
             owns = [old + share * change if change.any() else old for old, change in pairs]
             moved = Noise(owns, noise.shared + share * shared, noise.scales)
-            other = fit.under(Model(fit.model.network, moved, fit.model))
+            try:
+                other = fit.under(Model(fit.model.network, moved, fit.model))
+            except np.linalg.LinAlgError:  # a step to an absurdly large variance
+                continue
             if (gain := other.log_likelihood - fit.log_likelihood) > 0:
                 fit = other
                 break

@@ -1,5 +1,6 @@
 """The matched filter for a step, and for a bad day, at every date on which a site observed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,11 +56,8 @@ class Scan:
     def spread(self) -> float:
         """Of the days' scores, if it is above one: noise that the pulsars share from day to day."""
         day = self.filters["day"]
-        scores = np.abs(day.scores[day.testable])
-        if not len(scores):
-            return 1.0
-        chance = 1 + 2 / np.sqrt(len(scores))  # by which a median is often too high
-        return max(float(np.median(scores) / _MEDIAN_OF_UNIT_NORMAL / chance), 1)
+        scores = day.scores[day.testable]
+        return _spread(scores, len(scores))
 
     def chance(self, kind: Kind, sigma: float) -> float:
         """An upper limit on that of so large a score, of either sign, at any date.
@@ -76,6 +74,21 @@ class Scan:
         cosines = ((one + other - between) / (2 * np.sqrt(one * other))).clip(-0.999, 1)
         crossings = 2 * owens_t(sigma, np.sqrt((1 - cosines) / (1 + cosines))).sum()
         return float(2 * ((own.testable.sum() - pairs.sum()) * ndtr(-sigma) + crossings))
+
+
+def _spread(scores: np.ndarray, independent: float) -> float:
+    if not len(scores):
+        return 1.0
+    chance = 1 + 2 / np.sqrt(independent)  # by which a median is often too high
+    return max(float(np.median(np.abs(scores)) / _MEDIAN_OF_UNIT_NORMAL / chance), 1)
+
+
+def spread_of_steps(scans: Sequence[Scan]) -> float:
+    """Of the scores on all other dates. It holds noise of any shape that the fit has missed."""
+    scores = np.concatenate(
+        [each.filters["step"].scores[each.filters["step"].testable] for each in scans]
+    )
+    return _spread(scores, np.inf)
 
 
 def _onwards(rows: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptacancel.analysis import signs
 from ptacancel.analysis.audit.faults import Fit
 from ptacancel.analysis.audit.judging import CLEAR
 from ptacancel.analysis.audit.model import Model, Noise
@@ -30,7 +31,7 @@ class SiteTest:
 
 
 def _tested(
-    model: Model, data: list[np.ndarray], site: str, margin: float
+    model: Model, data: list[np.ndarray], site: str, margin: float, beyond_a_tone: bool = False
 ) -> tuple[float, np.ndarray]:
     """The p-value, and the error in the modes that give it. `model` must give the site none."""
     network, shape = model.network, model.noise.shared.shape
@@ -45,9 +46,16 @@ def _tested(
     filters = steep[:, None] * modes[:, measured] / np.sqrt(strengths[measured])
     scores = filters.T @ (model.series(data)[place] / rms**2)
     counts = {min(n, len(scores)) for n in (*_SLOW_MODES, round(_MOST_OF_THEM * len(scores)))}
-    p_value, count = min(
-        (ChiSquared(scores[:n] @ scores[:n] / margin, n).p_value, n) for n in counts
-    )
+    tones = filters.T @ (information / np.outer(steep, steep)) @ network.basis.tones
+
+    def p_value_of(count: int) -> float:
+        chi2 = scores[:count] @ scores[:count]
+        if not beyond_a_tone:
+            return ChiSquared(chi2 / margin, count).p_value
+        chi2 -= np.sum((scores[:count] @ np.linalg.qr(tones[:, :count])[0]) ** 2, axis=1).max()
+        return ChiSquared(max(chi2, 0) / margin, count - 2).p_value
+
+    p_value, count = min((p_value_of(count), count) for count in counts)
     return min(len(counts) * p_value, 1.0), filters[:, :count] @ scores[:count]
 
 
@@ -78,6 +86,8 @@ def tested_site(fit: Fit, stated: Model, site: str) -> SiteTest:
 
     for suspect in sorted(seen, key=support)[-_SUSPECTS:]:
         robust = max(robust, _tested(null.changed(without=suspect), data, site, _MARGIN)[0])
+    if len(seen) < signs.FEWEST_PULSARS:  # at one frequency, so few often agree by chance
+        robust = max(robust, _tested(null, data, site, _MARGIN, beyond_a_tone=True)[0])
     if len(network.sites) * robust < _WORTH_A_REFIT:
         robust = max(robust, _against_own_noise(fit, stated.noise, site, any(own)))
     robust = min(max(plain, len(network.sites) * robust), 1.0)

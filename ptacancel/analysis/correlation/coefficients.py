@@ -41,6 +41,14 @@ class PulsarChannels:
         parts = zip(self.columns, self.array.canceller(data), strict=True)
         return np.stack([columns.T @ part for columns, part in parts], axis=1)
 
+    def by_pulsar(self, data: Sequence[np.ndarray]) -> np.ndarray:
+        """What each pulsar's vector alone gives: (terms, channels, pulsars)."""
+        count, pooled = len(data), self.array.canceller.overlaps([own[:, None] for own in data])
+        shares = -(self.lost @ pooled[..., 0].T).reshape(-1, count, count)
+        own = [columns.T @ part for columns, part in zip(self.columns, data, strict=True)]
+        shares[:, range(count), range(count)] += np.transpose(own)
+        return shares
+
     @cached_property
     def lost(self) -> np.ndarray:
         """F^T W, with a row for each coefficient."""
@@ -92,6 +100,14 @@ class GeneratorChannels:
     def __call__(self, data: Sequence[np.ndarray]) -> np.ndarray:
         sums = [sum(f.T @ data[pulsar] for pulsar, f in group.items()) for group in self.filters]
         return np.stack(sums, axis=1)
+
+    def by_pulsar(self, data: Sequence[np.ndarray]) -> np.ndarray:
+        terms = next(iter(self.filters[0].values())).shape[1]
+        shares = np.zeros((terms, len(self.filters), len(data)))
+        for channel, group in enumerate(self.filters):
+            for pulsar, own in group.items():
+                shares[:, channel, pulsar] = own.T @ data[pulsar]
+        return shares
 
     def covariance(
         self, modes: Sequence[np.ndarray] | None = None, variances: np.ndarray | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from ptacancel.analysis.correlation.binned import Binned, binned_correlations
 from ptacancel.analysis.correlation.chi_squared import Distribution, economical, factor_of
 from ptacancel.analysis.correlation.coefficients import Coefficients
+from ptacancel.analysis.correlation.flips import judged
 from ptacancel.analysis.correlation.nulls import Channels
 from ptacancel.analysis.correlation.pairs import PairCorrelations
 from ptacancel.analysis.correlation.quadratic import Estimate, Form, Quadratic
@@ -76,7 +77,8 @@ def measure(
     Without `bins`, nothing is given by angle or by frequency.
     """
     of_pulsars = bins and statistics[0].family is not Family.PAIRS
-    weighting = Correlator(excess.array, background).weighting(statistics[0].family)
+    correlator = Correlator(excess.array, background)
+    weighting = correlator.weighting(statistics[0].family)
     coefficients = weighting.coefficients
     quadratics = {s: each for s in statistics if (each := weighting.quadratic(s)).sigma > 0}
     if not quadratics:
@@ -94,16 +96,25 @@ def measure(
         p_value = plain[statistic].tail(each.amp2)
         by_frequency = (weighting.quadratic(statistic, band) for band in bands)
         spread = each.sigma_under(with_signal)
+        robust, threshold = judged(
+            statistic,
+            each,
+            Robust(
+                p_value, max(p_value, widened[statistic].tail(each.amp2)), excess.excess_pulsars
+            ),
+            _threshold(plain[statistic], widened[statistic]) / each.sigma,
+            correlator,
+        )
         measured[statistic] = Measured(
             each.amp2,
             each.sigma,
             spread,
             p_value,
             tuple(Estimate(q.amp2, q.sigma_under(null)) for q in by_frequency),
-            Robust(max(p_value, widened[statistic].tail(each.amp2)), excess.excess_pulsars),
+            robust,
             max(each.sigma, each.sigma_under(wider)),
             max(spread, each.sigma_under(with_signal + (wider - null))),
-            _threshold(plain[statistic], widened[statistic]) / each.sigma,
+            threshold,
             claimed and claimed / each.sigma,
             claimed and each.sigma_under(signal.at(claimed)) / each.sigma,
         )

@@ -72,9 +72,14 @@ class Correlator:
     def __init__(
         self, array: ReducedArray, background: Spectrum, columns: list[np.ndarray] | None = None
     ) -> None:
-        self.array = array
+        self.array, self.background = array, background
         self.columns = columns or templates(array, background)
         self._families: dict[Family, Weighting] = {}
+
+    def without(self, index: int) -> "Correlator":
+        """Of the other pulsars."""
+        rest = np.delete(np.arange(len(self.array)), index)
+        return Correlator(self.array.subset(rest), self.background, [self.columns[i] for i in rest])
 
     def quadratic(self, statistic: Statistic) -> Quadratic:
         return self.weighting(statistic.family).quadratic(statistic)

@@ -69,6 +69,8 @@ def xcorr(found: XcorrResult) -> Result:
         **({"influence": found.influence} if found.influence else {}),
         "verdict": words.verdict(found),
         "verdict_statistic": found.deciding.name,
+        "survives": found.survives,
+        "errors": {each.source.name: each.claim.robust.outcome for each in found.errors},
         "robustness": {"breaking_bounds": found.breaking_bounds, "answer": how_wrong(found)}
         if found.every_curve
         else None,
@@ -101,7 +103,7 @@ def _measured(found: XcorrResult | WithSites, statistic: Statistic) -> dict[str,
     summary = attributes(measured, *ESTIMATE, *_MEASURED) | robust_summary(measured.robust)
     summary |= attributes(measured, *_ROBUST, "threshold_snr", "expected_snr", "expected_snr_std")
     if statistic == BOUNDED and found.bounds:
-        summary |= bounds_summary(found.bounds) | {"detected": found.is_detected(statistic)}
+        summary |= bounds_summary(found.bounds)
     return summary
 
 

@@ -215,4 +215,4 @@ def _chi_squared(test: ChiSquared) -> dict[str, float]:
 
 
 def _claim(claim: Claim) -> dict[str, Any]:
-    return _chi_squared(claim) | robust_summary(claim.robust)
+    return _chi_squared(claim) | robust_summary(claim.robust) | {"radio": claim.robust.radio}

@@ -74,7 +74,9 @@ def robust_summary(robust: Robust) -> dict[str, Any]:
         "detected": robust.detected,
         "excess_pulsars": robust.excess_pulsars,
         "too_few_pulsars": robust.too_few,
-        "withheld": robust.withheld,
+        "withheld": bool(robust.doubts),
+        "withheld_for": robust.doubts,
+        **attributes(robust, "outcome", "sign_p_value", "rests_on"),
     }
 
 

@@ -31,6 +31,7 @@ def _site(found: SiteAudit) -> dict[str, Any]:
         **attributes(found, "pulsars", "rms", "rms_error"),
         **attributes(found.test, "p_value", "robust_p_value"),
         "detected": found.detected,
+        "withheld_for": found.doubts,
         "too_few_pulsars": found.test.too_few,
         "rival_sites": found.test.rival_sites,
         **{

@@ -36,9 +36,9 @@ def describe_sources(sources: Iterable[ErrorSource]) -> str:
 def describe_test(bounds: TestedBounds) -> str:
     if failed := [source for source, test in bounds.tests.items() if not test.holds]:
         return (
-            f"The data show {describe_sources(failed)} errors above the bounds "
-            f"({describe_sizes(bounds.treatment)}), so the bounded result is invalid. That takes "
-            "less evidence than a detection of the errors."
+            f"The data fail the test of the bounds on {describe_sources(failed)} errors "
+            f"({describe_sizes(bounds.treatment)}), so the bounded result is invalid. That test "
+            "is cautious, and failing it is no detection of an error."
         )
     unseen = [
         f"{duration(test.visible)} of {source.noun} error"
@@ -95,15 +95,25 @@ def _how_wrong_references(found: XcorrResult) -> str:
     if found.bounds is None or not found.curves:
         return "That needs the bounded statistic, and an error to treat."
     if found.bounds.exceeded:
-        return f"They are wrong already. {describe_test(found.bounds)}"
+        if wrong := [each for each in found.detected_errors if each.name in found.bounds.exceeded]:
+            return (
+                f"They are wrong already: {describe_sources(wrong)} errors are detected, above the "
+                f"bounds ({describe_sizes(found.bounds.treatment)}). The bounded result is invalid."
+            )
+        return f"These data cannot say. {describe_test(found.bounds)}"
     threshold = found.measured[BOUNDED].threshold_snr
     known = f"The bounds for these references are {describe_sizes(found.bounds.treatment)}."
     breaking = {kind: found.breaking_bounds[kind] for kind in found.curves}
     if not any(bound is None or bound > 0 for bound in breaking.values()):
         snr = next(iter(found.curves.values()))[0].snr
+        if found.has_detection:  # by the blind statistic alone, which has no such curve
+            return f"The optimal S/N, {snr:.2f} with no error allowed for, is no detection. {known}"
+        needed = f", and a detection takes {found.thresholds[0]:.1f}" * bool(
+            snr < found.thresholds[0]
+        )
         return (
-            f"There is no signal for them to explain: with no error allowed for, the S/N is "
-            f"{snr:.2f}, and a detection takes {found.thresholds[0]:.1f}. {known}"
+            "There is no detected signal for them to explain: with no error allowed for, the S/N "
+            f"is {snr:.2f}{needed}. {known}"
         )
     sizes = [f"{duration(bound)} {_KINDS[kind]}" for kind, bound in breaking.items() if bound]
     if not sizes:

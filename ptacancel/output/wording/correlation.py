@@ -1,7 +1,7 @@
 """The cross-correlation statistics in words."""
 
 from ptacancel.analysis.correlation.measurement import Measured
-from ptacancel.analysis.significance import EVIDENCE, THRESHOLD, gaussian_sigma
+from ptacancel.analysis.significance import THRESHOLD, gaussian_sigma
 from ptacancel.core.errors import counted
 from ptacancel.core.sources import KINDS, REFERENCES
 from ptacancel.core.statistics import BOUNDED, KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD, Statistic
@@ -14,7 +14,12 @@ from ptacancel.output.wording.bounds import (
     how_wrong,
     how_wrong_sites,
 )
-from ptacancel.output.wording.shared import describe_lone_site, probabilities, why_not_detected
+from ptacancel.output.wording.shared import (
+    describe_lone_site,
+    describe_reliance,
+    explanation,
+    probabilities,
+)
 from ptacancel.results.correlation import CompareResult, XcorrResult
 
 NOISE_CAVEAT = (
@@ -31,7 +36,10 @@ def _amplitude(found: XcorrResult) -> str:
     measured = found.measured[found.deciding]
     if measured.robust.detected and measured.amplitude:
         error = measured.robust_sigma_with_signal / (2 * measured.amplitude)
-        return f"Its amplitude is A = {measured.amplitude:.2g} +/- {error:.1g}."
+        return (
+            f"The amplitude by {found.deciding.name} is A = {measured.amplitude:.2g} +/- "
+            f"{error:.1g}."
+        )
     plain, robust = (f"{a:.2g}" for a in (measured.upper_limit_95, measured.robust_upper_limit_95))
     text = f"The 95 % upper limit ({found.deciding.name}) is A < {plain}"
     text += "." if robust == plain else f", or {robust} with the excess noise."
@@ -44,34 +52,46 @@ def _amplitude(found: XcorrResult) -> str:
     return text
 
 
-def _is_swamped(found: XcorrResult) -> bool:
-    """Uncancelled, a common error counts as excess noise, and the noise model is not to blame."""
-    standard, headline = found.measured.get(STANDARD), found.measured[found.headline]
-    if standard is None or standard.robust.detected or abs(standard.snr) < EVIDENCE:
-        return False
-    return standard.robust_sigma / standard.sigma > 2 * headline.robust_sigma / headline.sigma
+def _cause_of_bias(found: XcorrResult) -> str:
+    """Of the standard S/N. Only errors that are detected are named."""
+    standard = found.measured[STANDARD]
+    subject = f"The standard S/N of {standard.snr:.1f}"
+    if not (found.standard_is_biased or found.standard_is_swamped):
+        return describe_reliance(standard.robust, subject)
+    text = describe_reliance(standard.robust)
+    if found.detected_errors:
+        causes = describe_sources(found.detected_errors)
+        return f" {subject} points to the {causes} errors that are detected.{text}"
+    sought = " or ".join(each.source.noun for each in found.errors)
+    return f" {subject} does not survive cancelling, yet no {sought} error is detected.{text}"
 
 
 def describe_standard(found: XcorrResult) -> str:
     if STANDARD not in found.measured:
         return "The standard statistic was not computed."
     standard = found.measured[STANDARD]
-    if _is_swamped(found):
+    if found.standard_is_swamped:
         return (
-            f"The standard statistic cannot say ({_strength(standard)}): it is swamped by common "
-            "noise that cancelling removes."
+            f"The standard statistic cannot say ({_strength(standard)}): it is swamped by the "
+            f"{describe_sources(found.detected_errors)} errors that are detected."
         )
-    answer = "Yes" if standard.robust.detected else "None that is significant"
+    answers = {"detected": "Yes", "withheld": "None is claimed"}
+    answer = answers.get(standard.robust.outcome, "None that is significant")
     return (
         f"{answer}, by the standard statistic ({_strength(standard)}), which clock and ephemeris "
-        f"errors can bias either way.{why_not_detected(standard.p_value, standard.robust)}"
+        f"errors can bias either way.{explanation(standard.robust)}"
     )
 
 
 def _expected(found: XcorrResult) -> str:
     """What "not significant after cancelling" says about a signal that the standard one saw."""
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
-    if not standard or standard.snr < HINT or _is_swamped(found) or not headline.expected_snr:
+    if (
+        not standard
+        or standard.snr < HINT
+        or found.standard_is_swamped
+        or not headline.expected_snr
+    ):
         return ""
     return (
         f" A real background of the standard amplitude would give {found.headline.name} an S/N of "
@@ -86,36 +106,30 @@ def _within_bounds(found: XcorrResult) -> str:
     bounded, sizes = found.measured[BOUNDED], describe_sizes(found.bounds.treatment)
     strength = f"bounded {_strength(bounded)}"
     caveat = describe_test(found.bounds)
+    reason = explanation(bounded.robust)
     if bounded.robust.detected:
-        return f"A correlated signal survives allowing for {sizes} ({strength}). {caveat} "
-    reason = why_not_detected(bounded.p_value, bounded.robust)
+        return f"A correlated signal survives allowing for {sizes} ({strength}).{reason} {caveat} "
     return f"Allowing for {sizes}, no correlated signal is detected ({strength}).{reason} {caveat} "
 
 
 def _after_cancelling(found: XcorrResult, errors: str, strength: str) -> str:
     headline, standard = found.measured[found.headline], found.measured.get(STANDARD)
+    reason = explanation(headline.robust)
     if headline.robust.detected:
-        return f"A correlated signal survives cancelling {errors} ({strength})."
-    reason = why_not_detected(headline.p_value, headline.robust)
-    if found.deciding == BOUNDED and found.is_detected(BOUNDED):
-        expected = _expected(found)
-        return f"It is not significant after cancelling {errors} exactly ({strength}).{expected}"
-    if headline.robust.p_value < THRESHOLD:
-        return f"No detection is claimed ({strength}).{reason}"
+        return f"A correlated signal survives cancelling {errors} ({strength}).{reason}"
+    if headline.robust.outcome == "withheld":
+        return f"No detection is claimed after cancelling {errors} ({strength}).{reason}"
+    reason += _expected(found)
+    if found.survives:  # within the bounds
+        return f"It is not significant after cancelling {errors} exactly ({strength}).{reason}"
     if standard and standard.robust.detected:
         # Cancelling raises sigma, so a real signal can sink below the threshold too.
-        gap = (standard.amp2 - headline.amp2) / headline.robust_sigma_with_signal
-        cause = (
-            f"The two amplitudes disagree, which points to {errors}."
-            if gap > EVIDENCE
-            else "The two amplitudes agree, so these data cannot say whether the signal is real."
-        )
+        doubt = " The two amplitudes agree, so these data cannot say whether the signal is real."
         return (
             f"The standard statistic's signal ({_strength(standard)}) is not significant after "
-            f"cancelling {errors} ({strength}).{reason}{_expected(found)} {cause}"
+            f"cancelling {errors} ({strength}).{reason}{doubt * (not found.standard_is_biased)}"
         )
     hint = ", only a hint of one" if gaussian_sigma(headline.robust.p_value) >= HINT else ""
-    reason += _expected(found)
     return f"There is no significant correlated signal after cancelling{hint} ({strength}).{reason}"
 
 
@@ -138,18 +152,18 @@ def _sites_verdict(found: XcorrResult) -> str:
                 f"Allowing for {size} as well gives {strength}. {describe_test(sites.bounds)}"
             )
         else:
-            outcome = "a signal is" if sites.is_detected(BOUNDED) else "no signal is"
+            outcome = "a signal is" if sites.measured[BOUNDED].robust.detected else "no signal is"
             parts.append(f"Allowing for {size} as well, {outcome} detected ({strength}).")
     if (exact := sites.exact) and len(found.treatment.sources) < len(KINDS):
         measured = sites.measured[exact]
-        outcome = "a signal is" if sites.is_detected(exact) else "no signal is"
+        outcome = "a signal is" if measured.robust.detected else "no signal is"
         price = f"; price {sites.prices[exact]:.2f}" if exact in sites.prices else ""
         parts.append(
             f"With the clocks of all {len(found.sites)} sites cancelled, and the ephemeris, "
             f"{outcome} detected ({exact.name} {_strength(measured)}{price})."
-            f"{why_not_detected(measured.p_value, measured.robust)}"
+            f"{explanation(measured.robust)}"
         )
-        if found.is_detected(found.deciding) and not sites.is_detected(exact):
+        if found.survives and not measured.robust.detected:
             parts.append("So the observatories' own clocks are not ruled out as its cause.")
     elif not exact and not found.treatment.by_site:
         parts.append(f"The clocks of the {len(found.sites)} sites were not cancelled.")
@@ -162,20 +176,19 @@ def _main_verdict(found: XcorrResult) -> str:
     if found.deciding == BOUNDED and not found.headline.is_exact:
         return f"{_within_bounds(found)}Nothing was cancelled exactly. {_amplitude(found)}"
     if not (found.headline.is_exact and found.treatment.errors):
-        start = "There is a" if found.is_detected(found.headline) else "There is no significant"
+        start = "There is a" if headline.robust.detected else "There is no significant"
         return (
             f"{start} correlated signal ({strength})."
-            f"{why_not_detected(headline.p_value, headline.robust)} Nothing was cancelled, so "
+            f"{explanation(headline.robust)} Nothing was cancelled, so "
             "clock and ephemeris errors are not ruled out."
         )
     errors = f"{describe_sources(found.treatment.sources)} errors"
     text = _within_bounds(found) + _after_cancelling(found, errors, strength)
     if found.bounds and found.bounds.exceeded:
-        text += " The errors exceed their bounds, so this rests on exact cancelling."
+        text += " The bounds on the errors fail their test, so this rests on exact cancelling."
     if headline.robust.too_few and headline.p_value >= THRESHOLD:
         text += " After exact cancelling these pulsars are too few to detect even a strong one."
-    if standard and (_is_swamped(found) or standard.amp2 < -EVIDENCE * standard.robust_sigma):
-        text += f" The standard S/N of {standard.snr:.1f} points to {errors}."
+    text += _cause_of_bias(found) if standard else ""
     for kept in (
         source for source in REFERENCES if source not in found.treatment.at_one_site().sources
     ):
@@ -199,7 +212,7 @@ def describe_drawn(found: XcorrResult) -> str:
     origin = f"the estimate of {statistic.name}"
     if found.measured[statistic].amp2 <= 0:
         origin = f"the 95 % upper limit of {statistic.name}, whose estimate is negative"
-    elif not found.is_detected(statistic):
+    elif not found.measured[statistic].robust.detected:
         origin += ", which is not a detection"
     return f"The curves are for A = {amp2**0.5:.2g}, {origin}."
 

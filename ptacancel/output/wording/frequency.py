@@ -5,7 +5,7 @@ import numpy as np
 from ptacancel.analysis.search import Peak
 from ptacancel.core.sky import sky_angles
 from ptacancel.output.wording.bounds import describe_sizes, describe_test
-from ptacancel.output.wording.shared import probabilities, why_not_detected
+from ptacancel.output.wording.shared import describe_reliance, explanation, probabilities
 from ptacancel.results.frequency import SearchResult, SensitivityResult
 
 
@@ -48,8 +48,8 @@ def describe_search(found: SearchResult) -> list[str]:
     return [
         *lines,
         describe_test(found.bounds),
-        "Probabilities include the trials. The robust ones allow for excess noise and leave out "
-        "the loudest pulsar.",
+        "Probabilities include the trials. The robust ones allow for excess noise, and "
+        "need the pulsars' phases to agree with one place on the sky.",
     ]
 
 
@@ -63,4 +63,5 @@ def _peak(peak: Peak, explain: bool) -> str:
     if peak.direction is not None:
         ra, dec = np.degrees(sky_angles(peak.direction))
         text += f", towards RA {ra:.0f}, Dec {dec:.0f}"
-    return f"{text}.{why_not_detected(peak.p_value, peak.robust) * explain}"
+    quiet = peak.robust.outcome == "own_noise" and not explain
+    return f"{text}.{(describe_reliance if quiet else explanation)(peak.robust)}"

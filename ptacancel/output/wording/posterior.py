@@ -9,6 +9,7 @@ from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.marginals import Marginal
 from ptacancel.analysis.posterior.model import INDEX
 from ptacancel.output.wording.bounds import describe_sources, describe_test, duration
+from ptacancel.output.wording.shared import describe_doubts
 from ptacancel.results.posterior import (
     HELLINGS_DOWNS,
     UNCORRELATED,
@@ -92,6 +93,8 @@ def _finding(found: TreatedPosterior) -> str:
 
 def verdict(found: PosteriorResult) -> str:
     """Of the safest valid treatment, and of any less safe one that differs from it."""
+    if found.withheld:
+        return describe_doubts(found.withheld)
     names = [name for name in _SETTINGS if name in found.treatments]
     safest = next((name for name in names if found.treatments[name].is_valid), names[0])
     parts = []

@@ -4,12 +4,17 @@ import numpy as np
 
 from ptacancel.analysis.significance import THRESHOLD, Claim
 from ptacancel.core.constants import DAY
-from ptacancel.output.wording.shared import describe_grid, probabilities, why_not_detected
+from ptacancel.core.sources import EPHEMERIS
+from ptacancel.output.wording.shared import describe_grid, explanation, probabilities
 from ptacancel.results.series import CombineResult, KernelResult, ReconstructResult
 
 _ERROR_NAMES = {
     "clock": "A clock error, or other monopole noise,",
     "ephemeris": "An ephemeris error, or other dipole noise,",
+}
+_RADIO = {
+    "achromatic": "No delay that depends on radio frequency accounts for it.",
+    "untested": "The TOAs' radio frequencies are too alike to tell it from shared dispersion.",
 }
 
 
@@ -50,16 +55,17 @@ def describe_common_errors(found: ReconstructResult) -> list[str]:
     lines = []
     for source, claim in found.significance.items():
         if not claim.robust.detected:
-            reason = why_not_detected(claim.p_value, claim.robust)
-            lines.append(
-                f"No significant {source.noun} error is found ({_strength(claim)}).{reason}"
-            )
+            reason = explanation(claim.robust)
+            withheld = claim.robust.outcome == "withheld"
+            finding = "No {} error is claimed" if withheld else "No significant {} error is found"
+            lines.append(f"{finding.format(source.noun)} ({_strength(claim)}).{reason}")
             continue
         rms, noise = found.typical(source)
         size = "It shows over the whole span, and is within the error bar at any one date."
         if rms > 1.2 * noise:
             above = (rms**2 - noise**2) ** 0.5
             size = f"Where it is well measured it is about {1e9 * above:.0f} ns rms."
+        size += f" {_RADIO[claim.robust.radio or 'untested']}"
         lines.append(f"{_ERROR_NAMES[source.name]} is detected ({_strength(claim)}). {size}")
     if found.reference_site:
         lines.append(f"With the sites cancelled, the clock here is that of {found.reference_site}.")
@@ -71,10 +77,10 @@ def describe_planets(found: ReconstructResult) -> list[str]:
         return []
     claim, misfit = found.planets.significance, found.planets.misfit
     if not claim.robust.detected:
-        reason = why_not_detected(claim.p_value, claim.robust)
-        return [
-            f"The four planet masses together are not significant ({_strength(claim)}).{reason}"
-        ]
+        reason = explanation(claim.robust)
+        if claim.p_value < THRESHOLD and not found.significance[EPHEMERIS].robust.detected:
+            reason = " They are claimed only together with an ephemeris error."
+        return [f"The four planet masses together are not detected ({_strength(claim)}).{reason}"]
     if misfit.p_value < THRESHOLD:
         outcome = "They leave more than the stated noise unexplained, so the values mean little."
     else:

@@ -1,12 +1,34 @@
 """Phrases that several results use."""
 
-from ptacancel.analysis.significance import THRESHOLD, Robust
+from collections.abc import Sequence
+
+from ptacancel.analysis.significance import Doubt, Robust
 from ptacancel.array.band import Band
 from ptacancel.array.grid import Grid
 from ptacancel.core.constants import DAY
 from ptacancel.core.errors import listing
 from ptacancel.core.sites import UNNAMED
 from ptacancel.core.treatment import LARGEST_TONE
+
+_REASONS = {
+    "too_few_pulsars": "These pulsars are too few to tell it from their own noise, so not even a "
+    "large one would reach the threshold.",
+    "own_noise": "The two p-values differ because the pulsars have more noise than their noise "
+    "model says, and enough to account for it.",
+    "chromatic": "The pulsars share noise that depends on radio frequency, as the solar wind's "
+    "delay does and no error of a clock or an ephemeris can. Nothing significant is left once "
+    "such noise is fitted.",
+    "held_dm": "The pulsars agree on one only while their measured DM values are held fixed; "
+    "--fit-dm fits them.",
+}
+_DOUBTS = {
+    "fast_noise": "the pulsars share noise that is too fast to be cancelled, and it could be the "
+    "cause",
+    "unmodelled_noise": "stated noise that is not modelled could change it ({names}; --ignore-key "
+    "goes on without a term)",
+    "bounds": "the bounds fail their test ({names})",
+    "chromatic": "the pulsars share a delay that depends on radio frequency, as no clock's does",
+}
 
 
 def probability(p_value: float) -> str:
@@ -17,25 +39,32 @@ def probabilities(p_value: float, robust: Robust) -> str:
     return f"{probability(p_value)}, robust {probability(robust.p_value)}"
 
 
-def why_not_detected(p_value: float, robust: Robust) -> str:
-    """For a claim that the plain p-value would make. It starts with a space, or is empty."""
-    if p_value >= THRESHOLD or robust.detected:
+def describe_doubts(doubts: Sequence[Doubt]) -> str:
+    reasons = (_DOUBTS[each.kind].format(names=listing(each.names, 3)) for each in doubts)
+    return f"The verdict is withheld: {'; '.join(reasons)}."
+
+
+def describe_reliance(robust: Robust, subject: str = "It") -> str:
+    """It starts with a space, or is empty."""
+    if not (found := robust.rests_on):
         return ""
-    if robust.p_value < THRESHOLD:
-        return (
-            " The verdict is withheld: the pulsars share noise that is too fast to be cancelled, "
-            "and it could be the cause."
-        )
-    if robust.too_few:
-        return (
-            " These pulsars are too few to tell it from their own noise, so not even a large one "
-            "would reach the threshold."
-        )
-    where = f", most of all in {listing(robust.excess_pulsars)}" if robust.excess_pulsars else ""
     return (
-        " The two p-values differ because of the noise model: the pulsars' own excess noise can "
-        f"account for it{where}."
+        f" {subject} rests on {found.pulsar}: without that pulsar the S/N goes from "
+        f"{found.snr:.1f} to {found.snr_without:.1f}."
     )
+
+
+def explanation(robust: Robust) -> str:
+    """Why a claim is not made, and whom it rests on. It starts with a space, or is empty."""
+    reason = _REASONS.get(robust.outcome, "")
+    if robust.outcome == "own_noise" and robust.p_value == robust.sign_p_value:
+        reason = (
+            "The two p-values differ because the pulsars do not agree enough to rule out noise of "
+            "their own that the noise model lacks: random signs do as well too often."
+        )
+    if robust.outcome == "withheld" or any(d.kind == "unmodelled_noise" for d in robust.doubts):
+        reason = f"{reason} {describe_doubts(robust.doubts)}".strip()
+    return f" {reason}".rstrip() + describe_reliance(robust)
 
 
 def describe_grid(grid: Grid) -> str:

@@ -7,7 +7,7 @@ from ptacancel.analysis.audit.events import Event
 from ptacancel.core.errors import counted, joined, listing
 from ptacancel.core.sites import UNNAMED
 from ptacancel.output.wording.bounds import duration
-from ptacancel.output.wording.shared import describe_lone_site, probability
+from ptacancel.output.wording.shared import describe_doubts, describe_lone_site, probability
 from ptacancel.results.series import ReconstructResult
 
 _MJD_ZERO = datetime.date(1858, 11, 17)
@@ -55,6 +55,8 @@ def describe_event(event: Event) -> str:
     judgement, what = event.judgement, "a step" if event.kind == "step" else "a bad day"
     found = f"{what} of {_size(event)} {_when(event)}"
     strength = f"{judgement.sigma_without_one:.1f} sigma without {judgement.rests_on}"
+    if judgement.withheld:
+        return f"{event.site} may have {found} ({strength}). The verdict is withheld."
     if not judgement.is_claimed:
         return f"{event.site} may have {found}. It is not claimed, since it is only {strength}."
     return (
@@ -82,13 +84,16 @@ def describe_sites(found: ReconstructResult) -> list[str]:
     lines = [describe_lone_site(sites[0].site)]
     if len(sites) > 1:
         lines = [_describe_error(each) for each in sites if each.detected]
-        if quiet := [each.site for each in sites if not (each.detected or each.test.too_few)]:
+        if quiet := [s.site for s in sites if not (s.is_significant or s.test.too_few)]:
             lines.append(f"No significant error is found over the whole span at {joined(quiet)}.")
         if small := [each.site for each in sites if each.test.too_few]:
             lines.append(
                 f"{listing(small)} saw too few pulsars to tell a clock error from their noise."
             )
-    lines += [describe_event(event) for each in sites for event in each.found]
+    for each in (each for each in sites if each.doubts and (each.is_significant or each.found)):
+        events = f", nor {counted(len(each.found), 'possible event')} there" * bool(each.found)
+        lines.append(f"No error is claimed at {each.site}{events}. {describe_doubts(each.doubts)}")
+    lines += [describe_event(event) for each in sites if not each.doubts for event in each.found]
     if not any(each.events for each in sites):
         lines.append("No step or bad day is claimed in any site's clock.")
     return lines

@@ -1,13 +1,15 @@
 """Measure the correlation statistics of a prepared array."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
+from ptacancel.analysis.bound_test import TestedBounds
 from ptacancel.analysis.correlation.measurement import Measured, Measurement, measure
 from ptacancel.analysis.correlation.pairs import PairCorrelations
 from ptacancel.analysis.excess import Excess
 from ptacancel.analysis.significance import EVIDENCE
-from ptacancel.core.statistics import STATISTICS, Family, Statistic
+from ptacancel.analysis.signs import FEWEST_PULSARS
+from ptacancel.core.statistics import BOUNDED, STATISTICS, Family, Statistic
 from ptacancel.kernel.information import greatest_snr
 from ptacancel.pipeline.jobs.repeats import LARGE_ARRAY
 from ptacancel.pipeline.prepared import PreparedArray
@@ -61,9 +63,19 @@ def _qualified(found: Measured, statistic: Statistic, prepared: PreparedArray) -
     array = array if statistic.is_exact else array.uncancelled()
     terms = 2 * len(prepared.background_shape.frequencies)
     ceiling = greatest_snr(array.directions, array.sky_patterns, terms, statistic.blinded)
-    robust = dataclasses.replace(
-        found.robust,
-        too_few=ceiling < EVIDENCE,
-        withheld=bool(statistic.cancels and prepared.treatment.errors and prepared.fast_noise),
-    )
+    few = ceiling < EVIDENCE or len(array) < FEWEST_PULSARS
+    doubts = prepared.doubts(bool(statistic.cancels and prepared.treatment.errors))
+    robust = dataclasses.replace(found.robust, too_few=few).doubted(*doubts)
     return dataclasses.replace(found, robust=robust)
+
+
+def held_to_bounds(
+    measured: Mapping[Statistic, Measured], bounds: TestedBounds | None
+) -> dict[Statistic, Measured]:
+    """The bounded statistic claims nothing if its bounds fail their test."""
+    found = dict(measured)
+    if bounds and BOUNDED in found:
+        robust = found[BOUNDED].robust.doubted(*bounds.doubts)
+        if robust != found[BOUNDED].robust:
+            found[BOUNDED] = dataclasses.replace(found[BOUNDED], robust=robust)
+    return found

@@ -65,7 +65,8 @@ def posterior(
         _warn(name, each, settings, notes)
     made = array_record(prepared, settings, ("bounds", "posterior", "draws"), notes)
     varied = tuple(pulsar.name for pulsar in pulsars if pulsar.red)
-    return PosteriorResult(made, varied, found, unavailable, tuple(notes.warnings))
+    withheld = prepared.doubts(cancels=False)
+    return PosteriorResult(made, varied, found, unavailable, tuple(notes.warnings), withheld)
 
 
 def _treatments(
@@ -111,6 +112,12 @@ def _with_red_noise_free(
     reducer = dataclasses.replace(prepared.reducer, whole_red=True)
     for index, reduction in zip(lacking, reducer.reduce_all(datasets, workspace), strict=True):
         pulsars[index] = reduction.pulsar
+    if shaped := [p.name for p in pulsars if p.red and p.red.shape is not None]:
+        notes.warn(f"the posterior samples a power law for the red noise of {listing(shaped)}")
+    pulsars = [
+        dataclasses.replace(p, red=dataclasses.replace(p.red, shape=None)) if p.red else p
+        for p in pulsars
+    ]
     if fixed := [pulsar.name for pulsar in pulsars if pulsar.red is None]:
         notes.adapt(f"the posterior gives no red noise to {listing(fixed)}, whose noise has none")
     return pulsars

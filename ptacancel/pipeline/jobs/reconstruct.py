@@ -2,35 +2,31 @@
 
 import dataclasses
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from ptacancel.analysis.agreement import Agreement
 from ptacancel.analysis.audit.audit import Audit
 from ptacancel.analysis.audit.site_errors import SiteTest
-from ptacancel.analysis.error_fits import SeriesData, spectra
+from ptacancel.analysis.error_fits import spectra
 from ptacancel.analysis.reconstruction import (
     Reconstruction,
     direct_reconstruction,
     least_squares_reconstruction,
 )
-from ptacancel.analysis.significance import ChiSquared, Claim, Robust
+from ptacancel.analysis.significance import Doubt, Robust
 from ptacancel.array.grid import Grid
-from ptacancel.array.projector import ReducedArray
-from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, UsageError
-from ptacancel.core.sources import CLOCK, EPHEMERIS, ErrorSource
+from ptacancel.core.sources import CLOCK
 from ptacancel.noise.model import Spectrum
 from ptacancel.pipeline.direct import resampled, series_grid
+from ptacancel.pipeline.error_claims import error_claims
 from ptacancel.pipeline.jobs.cleaned import cleaned_pulsars
 from ptacancel.pipeline.jobs.site_audit import site_audit
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.recording import array_record
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
-from ptacancel.results.series import ErrorSpectra, PlanetMasses, ReconstructResult
-from ptacancel.timing.references.published import OUTER_PLANETS, mass_error_signature
+from ptacancel.results.series import ErrorSpectra, ReconstructResult
 
 
 def reconstructed_series(
@@ -64,21 +60,20 @@ def reconstruct(
     prepared: PreparedArray, settings: Settings, workspace: Workspace
 ) -> ReconstructResult:
     treatment, given = prepared.treatment.at_one_site(), prepared.assumed is not None
-    present = given or (prepared.can_cancel and prepared.amplitude_fit.detected)
-    background = prepared.common if present else None
+    background = prepared.background
     grid = series_grid(prepared, settings, workspace)
     series = reconstructed_series(
         prepared, settings, workspace, grid, background, prepared.excess.factors
     )
     array = prepared.array_with_common if background else prepared.array
     array = array.treated(prepared.treatment.independent())
-    task = partial(_test, prepared, array, background)
-    tests = dict(
-        zip(treatment.sources, workspace.side_by_side(task, treatment.sources), strict=True)
-    )
+    claims = error_claims(prepared, workspace)
+    significance = {each.source: each.claim for each in claims}
     sites, notes = site_audit(prepared, grid, workspace), Notes()
-    if len(sites.sites) == 1 and CLOCK in tests:  # one clock must not have two verdicts
-        sites = _as_the_clock(sites, tests[CLOCK][0])
+    if len(sites.sites) == 1 and CLOCK in significance:  # one clock must not have two verdicts
+        sites = _as_the_clock(sites, significance[CLOCK].robust)
+    if any(claim.robust.radio == "chromatic" for claim in significance.values()):
+        sites = sites.doubted(Doubt("chromatic"))  # it passes for steps of single receivers
     if not sites.is_complete:
         notes.warn(
             "the sites' TOAs have more steps and bad days than the audit tries, so some are not "
@@ -90,8 +85,8 @@ def reconstruct(
         settings.resampler,
         grid,
         series,
-        significance={source: claim for source, (claim, _) in tests.items()},
-        planets=tests[EPHEMERIS][1] if EPHEMERIS in tests else None,
+        significance=significance,
+        planets=next((each.planets for each in claims if each.planets), None),
         spectra=ErrorSpectra(*spectra(array, background)),
         background=background,
         background_was_given=given,
@@ -102,42 +97,7 @@ def reconstruct(
     )
 
 
-def _as_the_clock(found: Audit, clock: Claim) -> Audit:
-    robust = 1.0 if clock.robust.withheld else clock.robust.p_value
-    test = SiteTest(clock.p_value, robust, clock.robust.too_few, ())
-    return dataclasses.replace(found, sites=(dataclasses.replace(found.sites[0], test=test),))
-
-
-def _test(
-    prepared: PreparedArray, array: ReducedArray, background: Spectrum | None, source: ErrorSource
-) -> tuple[Claim, PlanetMasses | None]:
-    data = SeriesData.of(array, array.treatment.places(source), background)
-    agreement = Agreement(array, source, background)
-    plain, fast = data.significance(), prepared.fast_noise
-    robust = dataclasses.replace(
-        agreement.robust(plain.p_value), withheld=bool(fast and fast.source != source)
-    )
-    planets = _planet_masses(data, agreement, robust) if source == EPHEMERIS else None
-    return Claim(plain.chi2, plain.dof, robust), planets
-
-
-def _planet_masses(ephemeris: SeriesData, agreement: Agreement, robust: Robust) -> PlanetMasses:
-    array = agreement.excess.array
-    grid, mjd = array.grid, array.grid.dense_times() / DAY
-    signatures = [grid.coefficients(mass_error_signature(planet, mjd)) for planet in OUTER_PLANETS]
-    templates = np.column_stack([each.T.ravel() for each in signatures])
-    masses, covariance = ephemeris.fit(templates)
-    misfit = ephemeris.misfit(templates @ masses, len(masses))
-    joint = ChiSquared(max(ephemeris.significance().chi2 - misfit.chi2, 0), len(masses))
-    delays = np.einsum("pa,msa->psm", -array.directions, signatures)
-    columns = [
-        p.splines @ own[p.first_spline : p.first_spline + p.splines.shape[1]]
-        for p, own in zip(array.pulsars, delays, strict=True)
-    ]
-    robust = dataclasses.replace(robust, p_value=agreement.robust_of_templates(joint, columns))
-    return PlanetMasses(
-        dict(zip(OUTER_PLANETS, masses, strict=True)),
-        dict(zip(OUTER_PLANETS, np.sqrt(np.diag(covariance)), strict=True)),
-        misfit,
-        Claim(joint.chi2, joint.dof, robust),
-    )
+def _as_the_clock(found: Audit, clock: Robust) -> Audit:
+    test = SiteTest(clock.plain, clock.p_value, clock.too_few, ())
+    site = dataclasses.replace(found.sites[0], test=test, doubts=clock.doubts)
+    return dataclasses.replace(found, sites=(site,))

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ptacancel.analysis.correlation.coefficients import templates
 from ptacancel.analysis.correlation.nulls import NULLS, NullSampler, batches
 from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS, along_bounds, optimal_estimate
@@ -48,11 +47,10 @@ def snr_without_each(
         notes.warn(f"no pulsar can be left out: {statistic.name} needs all {len(array)}")
     if not spared:
         return {}
-    columns = templates(array, background)
+    whole = Correlator(array, background)
 
     def without(index: int) -> list[float]:
-        rest = np.delete(np.arange(len(array)), index)
-        correlator = Correlator(array.subset(rest), background, [columns[i] for i in rest])
+        correlator = whole.without(index)
         return [correlator.estimate(statistic).snr for statistic in spared]
 
     found = workspace.side_by_side(without, range(len(array)), len(array) > LARGE_ARRAY)

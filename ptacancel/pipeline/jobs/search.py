@@ -6,8 +6,8 @@ from ptacancel.analysis.search import (
     Search,
     search_array,
     search_frequencies,
-    with_robust_peaks,
 )
+from ptacancel.analysis.source_claims import with_robust_peaks
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.sky import even_directions
 from ptacancel.pipeline.jobs.sensitivity import frequency_range
@@ -28,10 +28,11 @@ def search(prepared: PreparedArray, settings: Settings, workspace: Workspace) ->
     bounds = tested_bounds(prepared.array_with_common, prepared.common)
 
     def searched(each: ReducedArray) -> Search:
-        withheld = bool(each.treatment.errors and prepared.fast_noise)
-        withheld |= each.treatment.is_bounded and bool(bounds.exceeded)
+        doubts = prepared.doubts(bool(each.treatment.errors))
+        doubts += bounds.doubts if each.treatment.is_bounded else ()
         found = search_array(each, frequencies, settings.seed)
-        return with_robust_peaks(found, each, withheld)
+        within_bounds = each is array and not bounds.exceeded
+        return with_robust_peaks(found, each, treated[-1] if within_bounds else each, doubts)
 
     treated = array, array.uncancelled(), array.treated(array.bounds)
     cancelled, standard, bounded = workspace.side_by_side(searched, treated)

@@ -1,14 +1,20 @@
 """The audit of the observatories' clocks, which is kept in the cache."""
 
-from ptacancel.analysis.audit.audit import Audit, audit
+import numpy as np
+
+from ptacancel.analysis.audit.audit import Audit, SiteAudit, audit
+from ptacancel.analysis.significance import Doubt
 from ptacancel.array.grid import Grid
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.array.stacking import stacked_visits
 from ptacancel.array.visits import Visits, visits_of
+from ptacancel.core.constants import DAY
+from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sites import UNNAMED
 from ptacancel.noise.sharing import RED
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.prepared import PreparedArray
+from ptacancel.pipeline.radio_tests import radio_fit
 from ptacancel.pipeline.storing import from_bytes, to_bytes
 from ptacancel.pipeline.workspace import Workspace
 
@@ -21,18 +27,26 @@ def site_audit(prepared: PreparedArray, grid: Grid, workspace: Workspace) -> Aud
     def compute() -> bytes:
         datasets = prepared.release.datasets
         visits = workspace.side_by_side(_visits, list(zip(datasets, prepared.pulsars, strict=True)))
-        return to_bytes(
-            audit(
-                visits,
-                prepared.sites,
-                prepared.reducer.band,
-                grid,
-                prepared.assumed,
-                workspace.side_by_side,
-            )
+        band = prepared.reducer.band
+        found = audit(visits, prepared.sites, band, grid, prepared.assumed, workspace.side_by_side)
+        sites = (
+            each.doubted(Doubt("chromatic"))
+            if len(found.sites) > 1 and each.detected and _is_chromatic(prepared, each, workspace)
+            else each
+            for each in found.sites
         )
+        doubts = prepared.doubts(cancels=False)
+        return to_bytes(Audit(tuple(sites), found.is_complete).doubted(*doubts))
 
     return from_bytes(Audit, workspace.cache.remember(prepared.cache_name("audit", grid), compute))
+
+
+def _is_chromatic(prepared: PreparedArray, site: SiteAudit, workspace: Workspace) -> bool:
+    def own_delay(index: int, pulsar: Pulsar) -> np.ndarray:
+        series = site.series.dense_mjd, site.series.dense_values
+        return np.interp(pulsar.site_toas / DAY, *series) * (pulsar.sites == site.site)
+
+    return radio_fit(prepared, own_delay, workspace).chromatic_share > 0.5
 
 
 def _visits(work: tuple[Dataset, ReducedPulsar]) -> Visits:

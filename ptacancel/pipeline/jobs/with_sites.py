@@ -8,7 +8,12 @@ from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.correlation.pairs import PairCorrelations
 from ptacancel.core.sources import SiteClocks
 from ptacancel.core.statistics import BOUNDED, KERNEL_BLIND, KERNEL_OPTIMAL, Statistic
-from ptacancel.pipeline.jobs.measuring import NO_OVERLAP, measurements, unavailable_statistics
+from ptacancel.pipeline.jobs.measuring import (
+    NO_OVERLAP,
+    held_to_bounds,
+    measurements,
+    unavailable_statistics,
+)
 from ptacancel.pipeline.jobs.repeats import robustness_curves
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.settings import Settings
@@ -58,6 +63,7 @@ def with_sites(
     start = array if same_common else every.folded(prepared.common)
     curves = robustness_curves(start, templates(start, prepared.common), [sites], workspace)
     bounds = TestedBounds(every.bounds, tests)
+    measured = held_to_bounds(measured, bounds)
     return WithSites(
         every.bounds, background, measured, prices, reasons, bounds, curves[sites.name]
     )

@@ -4,11 +4,14 @@ from ptacancel.analysis.bound_test import tested_bounds
 from ptacancel.analysis.correlation.coefficients import templates
 from ptacancel.analysis.correlation.nulls import NullSampler
 from ptacancel.analysis.correlation.pairs import PATTERNS, PairCorrelations
+from ptacancel.analysis.significance import EVIDENCE
 from ptacancel.core.errors import Notes, PtacancelError, listing
-from ptacancel.core.statistics import BOUNDED, STATISTICS, Statistic
+from ptacancel.core.statistics import BOUNDED, STANDARD, STATISTICS, Statistic
+from ptacancel.pipeline.error_claims import error_claims
 from ptacancel.pipeline.jobs.measuring import (
     NO_OVERLAP,
     NOT_ASKED,
+    held_to_bounds,
     measurements,
     unavailable_statistics,
 )
@@ -74,6 +77,10 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         curves = robustness_curves(
             array, columns, [s for s in array.treatment.sources if not s.by_site], workspace
         )
+    measured = held_to_bounds(measured, bounds)
+    # They take time, and are needed only to say why the statistics differ.
+    notable = STANDARD in measured and abs(measured[STANDARD].snr) >= EVIDENCE
+    errors = error_claims(prepared, workspace) if notable or (bounds and bounds.exceeded) else ()
     sites = with_sites(prepared, settings, workspace, measured, bounds)
     releases = releases_of(prepared, settings, workspace, measured)
     nulls = {}  # last, since the workers keep the memory that these take
@@ -110,4 +117,5 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         sites,
         releases,
         prepared.noise_dictionary,
+        errors,
     )
