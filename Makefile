@@ -3,10 +3,11 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 .DELETE_ON_ERROR:
-.PHONY: demo test lint validate paper bench sample-data pictures headline clean
+.PHONY: demo test lint lowest validate paper bench sample-data pictures headline clean
 
 demo: $(VENV)/.installed
-	$(BIN)/ptacancel run sample_data --offline -o out/demo
+	$(BIN)/ptacancel simulate -c configs/demo.yaml -o out/array
+	$(BIN)/ptacancel run -c configs/demo.yaml --offline
 	@echo "$(CURDIR)/out/demo/report.html"
 
 test: $(VENV)/.installed-test
@@ -18,9 +19,17 @@ lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# The tests, with the oldest dependencies that pyproject.toml allows.
+lowest: $(VENV)/.installed-lowest
+	rm -rf $(VENV)/lowest
+	$(PYTHON) -m venv $(VENV)/lowest
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest --resolution lowest-direct -e '.[dask,de421]'
+	$(BIN)/uv pip install --quiet --python $(VENV)/lowest -e '.[test]'
+	$(VENV)/lowest/bin/pytest -n 2 --dist loadfile --ignore tests/real_data --disable-warnings
+
 # Every test, the long ones too. It ends with the figures that docs/validation.md quotes.
 # enterprise needs SuiteSparse's headers to install (Debian: libsuitesparse-dev).
-validate: $(VENV)/.installed-test $(VENV)/.installed-validate
+validate: lowest $(VENV)/.installed-test $(VENV)/.installed-validate
 	$(BIN)/pytest -n 2 --dist loadfile -m ""
 
 paper: $(VENV)/.installed
@@ -37,8 +46,9 @@ sample-data: $(VENV)/.installed
 # The pictures of the method and the tutorial.
 pictures: $(VENV)/.installed
 	$(BIN)/python docs/draw_pictures.py
-	$(BIN)/ptacancel run sample_data --offline -o out/pictures
-	$(BIN)/ptacancel posterior sample_data --treatments cancelled -o out/pictures
+	$(BIN)/ptacancel simulate -c configs/demo.yaml -o out/array
+	$(BIN)/ptacancel run out/array -o out/pictures
+	$(BIN)/ptacancel posterior out/array --treatments cancelled -o out/pictures
 	cd out/pictures && cp reconstruction.png xcorr_binned.png posterior.png ../../docs/pictures
 
 # The README's picture. It needs the NANOGrav 11-year files; see configs/nanograv.yaml.

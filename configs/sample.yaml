@@ -1,9 +1,7 @@
-# Makes sample_data/ (make sample-data) and analyses it (make demo).
+# Makes sample_data/ (make sample-data) and analyses it.
 inputs: ../sample_data
-output: ../out/demo
+output: ../out/sample
 
-# Cancelling leaves twelve pulsars little to correlate: most seeds give this background an S/N
-# near 2. This one was picked because it detects it, so that the demo has something to show.
 seed: 34
 
 simulation:
