@@ -17,7 +17,6 @@ import scipy.linalg
 from ptacancel.array.cancelling import Canceller
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.lazy import cached_property
-from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 
 # Mode numbers, between which the log of the variance is linear.
@@ -28,6 +27,7 @@ _SETTLED = 0.06  # in the log of a variance
 _LEAST_VARIANCE = 0.1
 _TRUST = 4.0  # the model counts as this many modes that agree with it, and as fewer if far off
 _NOTABLE_GAIN = 3.0  # in log-likelihood
+_SHOWN = 2.0  # sigma
 _MOST_NAMED = 4
 
 
@@ -77,6 +77,8 @@ class Excess:
         present = start.present * _in_rows(list(map(np.diag, rest)))
         responses = [own @ part for own, part in zip(rest, start.responses, strict=True)]
         notched = dataclasses.replace(start, responses=responses, values=values, present=present)
+        if not notched._shows_excess():  # a fit that cannot fall would find some by chance
+            return start
         fit = notched._settled(_hats(_KNOTS, start.n_own), least=1)
         return dataclasses.replace(start, variances=fit.variances)
 
@@ -95,6 +97,11 @@ class Excess:
         used = np.arange(start.n_own) < waves[0].shape[1]
         hats = np.vstack([_hats(_KNOTS_OF_BACKGROUND, len(used)) * used, ~used])
         return start._settled(hats, _LEAST_VARIANCE, _in_modes(start.modes, waves))
+
+    def _shows_excess(self) -> bool:
+        """In all the pulsars together: in the slowest modes, or in any greater number of them."""
+        chi2, dof = (np.cumsum(own.sum(axis=0)) for own in (self.residuals**2, self.freedom))
+        return bool(np.any(chi2 - dof > _SHOWN * np.sqrt(2 * dof) + 1))
 
     def _settled(
         self, hats: np.ndarray, least: float, waves: Sequence[np.ndarray] = ()
@@ -126,9 +133,8 @@ class Excess:
         return dataclasses.replace(self, variances=np.maximum(self.variances, size * reach))
 
     def _from_correlations(self, waves: Sequence[np.ndarray]) -> np.ndarray:
-        """What Hellings-Downs correlations of `waves` add to the square of each residual."""
-        correlation = hellings_downs(self.array.directions, diagonal=0)
-        return _in_rows(self.canceller.of_correlations(self._scaled(waves), correlation))
+        """What the correlations of `waves` add to the square of each residual."""
+        return _in_rows(self.canceller.of_correlations(self._scaled(waves), self.array.cross))
 
     def _scaled(self, columns: Sequence[np.ndarray]) -> list[np.ndarray]:
         parts = zip(columns, np.sqrt(self.variances), strict=True)
