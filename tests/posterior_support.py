@@ -6,6 +6,7 @@ import dataclasses
 import numpy as np
 from scipy.special import logsumexp
 
+from ptacancel.analysis.posterior.likelihood import Likelihood
 from ptacancel.analysis.posterior.marginals import LEVELS
 from ptacancel.analysis.posterior.model import RED_LIMITS, Model
 from ptacancel.analysis.posterior.sampling import Effort, Sampler
@@ -62,9 +63,10 @@ class SmallArray:
 
 
 @contextlib.contextmanager
-def sampler_of(pulsars, model, ess, chains=4, seed=0):
+def sampler_of(pulsars, model, ess, chains=4, seed=0, chromatic=None):
     settings = Settings(jobs=1, chains=chains, quiet=True, seed=chance.fresh(seed))
-    engine = ChainEngine(pulsars, model, settings, Workspace(settings))
+    likelihood = Likelihood(pulsars, np.array(model.frequencies), model.treatment, chromatic)
+    engine = ChainEngine(likelihood, settings, Workspace(settings))
     with engine.task("test"):
         yield Sampler(engine, Effort(ess, chains, 5000))
 

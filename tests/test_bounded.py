@@ -172,7 +172,7 @@ def test_the_curve_runs_from_standard_through_bounded_to_exact(tmp_path):
 
 
 def test_a_signal_that_only_exact_cancelling_loses_is_claimed_with_its_caveat(tmp_path):
-    pulsars = simulated(**QUIET | {"background_amplitude": 2e-14}, n_pulsars=20, red_amplitude=0)
+    pulsars = simulated(**QUIET | {"background_amplitude": 1e-14}, n_pulsars=20, red_amplitude=0)
     summary = (
         Analysis(write_array(pulsars, tmp_path), clock_bound="10ns", ephem_bound="10ns")
         .xcorr_snr()

@@ -254,7 +254,7 @@ def test_a_seed_fixes_the_null_draws_however_the_rows_are_turned(world):
 
 def test_multipole_fits_find_a_monopole_and_agree_with_standard(world):
     pairs = PairCorrelations.of(world.correlator.columns, world.array.data, world.array.directions)
-    alone = pairs.fit(["hellings_downs"])["hellings_downs"]
+    alone = pairs.alone(PATTERNS[-1])
     assert alone.snr == pytest.approx(world.statistics[STANDARD].estimate.snr)
     shapes = 3 + 2 * hellings_downs(pairs.directions)
     joint = dataclasses.replace(pairs, products=pairs.information * shapes).fit(PATTERNS)

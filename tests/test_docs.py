@@ -1,7 +1,9 @@
 """The docs' commands run, and their tables name every command and setting."""
 
+import json
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -9,8 +11,10 @@ import sys
 from dataclasses import fields
 from pathlib import Path
 
+import nbformat
 import pytest
 import yaml
+from nbclient import NotebookClient
 
 import ptacancel
 from ptacancel.cli.commands import COMMANDS
@@ -60,10 +64,29 @@ def test_the_examples_in_help_run(command, cli, checkout):
     assert "Wrote" in cli(*shlex.split(command.example)).stderr
 
 
-def test_the_api_example_runs(checkout):
-    (code,) = blocks(ROOT / "docs/api.md", "python")
-    exec(code, {})
+def test_the_api_examples_run(checkout):
+    exec("\n".join(blocks(ROOT / "docs/api.md", "python")), {})
     assert Path("out/api/xcorr.json").exists()
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    script = runpy.run_path(ROOT / "docs/write_api.py")
+    assert script["PAGE"].read_text().endswith(script["reference"]()), "run docs/write_api.py"
+    assert {*script["ORDER"], "__version__"} == set(ptacancel.__all__)
+
+
+def test_the_notebook_runs_and_finds_the_background(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/example.ipynb", 4)
+    NotebookClient(notebook, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [
+        each["data"]
+        for cell in notebook.cells
+        for each in cell.get("outputs", ())
+        if "data" in each
+    ]
+    assert "<table>" in shown[0]["text/html"] and sum("image/png" in each for each in shown) == 2
+    amplitude, index = json.loads(shown[-2]["text/plain"])
+    assert abs(amplitude + 13.5) < 0.2 and abs(index - 13 / 3) < 0.7
 
 
 def test_the_citation_has_the_version():

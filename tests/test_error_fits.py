@@ -52,6 +52,7 @@ def test_spectrum_shows_a_line_at_its_power():
     assert 0.4 < np.mean(measured[1:] / noise[1:]) < 2
 
 
+@pytest.mark.long
 def test_planet_masses_are_recovered(tmp_path, measured):
     injected, pulls = (3e-10, -2e-9), []
     for seed in range(12):

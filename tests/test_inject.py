@@ -50,7 +50,7 @@ def test_a_background_survives_and_the_errors_do_not(cli, quiet):
         read_json(f"{name}_out/xcorr.json")["kernel_blind"] for name in ("waves", "both")
     )
     assert both["detected"] and both["snr"] == pytest.approx(waves["snr"], abs=0.01)
-    assert both["amplitude"] == pytest.approx(3e-14, rel=0.4)
+    assert both["amplitude"] == pytest.approx(3e-14, rel=0.4, abs=0)
 
 
 def test_a_source_is_found(cli):

@@ -69,7 +69,7 @@ def test_pair_variance_is_the_printed_sum(array):
         + (own * (other**2 @ noise) + own_bar * (one**2 @ noise)) * signal
         + (one**2 @ noise) * (other**2 @ noise)
     )
-    assert forecast.variance_spectrum[0, 0] == pytest.approx(printed)
+    assert forecast.variance_spectrum[0, 0] == pytest.approx(printed, rel=1e-6, abs=0)
     assert forecast.mean_spectrum[0, 0] == pytest.approx(cross * signal)
 
 

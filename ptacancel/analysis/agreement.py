@@ -33,7 +33,6 @@ from ptacancel.analysis.signs import (
 )
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.lazy import cached_property
-from ptacancel.core.sky import hellings_downs
 from ptacancel.core.sources import ErrorSource
 from ptacancel.core.treatment import CANCEL_NONE, STEEP_INDEX, Treatment
 from ptacancel.noise.model import Spectrum
@@ -218,7 +217,7 @@ class Agreement:
         """What the background's correlations add to the covariance of the filters' outputs."""
         if not self._waves:
             return np.zeros((filters.shape[1],) * 2)
-        cross = hellings_downs(excess.array.directions, diagonal=0)
+        cross = excess.array.cross
         parts = zip(_by_pulsar(excess, filters), excess.whitened(self._waves), strict=True)
         return background_covariance(np.array([own.T @ waves for own, waves in parts]), cross)
 

@@ -42,14 +42,14 @@ def background_covariance(responses: np.ndarray, correlation: np.ndarray) -> np.
 def background_leakage(
     array: ReducedArray, operator: np.ndarray, background: Spectrum | None, folded: bool
 ) -> np.ndarray:
-    """What a Hellings-Downs background adds to the covariance of `operator` times the heads.
+    """What a background adds to the covariance of `operator` times the heads.
 
     If its own power in each pulsar is `folded` into the noise, only its correlations are new.
     """
     if background is None:
         return np.zeros((len(operator),) * 2)
     columns = array.factors(background)
-    correlation = hellings_downs(array.directions, diagonal=0 if folded else 1)
+    correlation = array.cross + (not folded) * np.eye(len(array))
     return background_covariance(array.head_responses(operator, columns), correlation)
 
 

@@ -49,7 +49,7 @@ def inverse_spectra(
 
 
 def sensitivity_curves(array: ReducedArray, frequencies: np.ndarray) -> Curves:
-    cross = hellings_downs(array.directions, diagonal=0)
+    cross = array.cross
     everything = hellings_downs(array.directions)
     clock, ephemeris = np.ones_like(cross), array.directions @ array.directions.T
     rows: list[Any] = []

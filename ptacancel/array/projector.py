@@ -11,6 +11,7 @@ from ptacancel.array.cancelling import Canceller
 from ptacancel.array.grid import Grid
 from ptacancel.array.patterns import Patterns
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.correlations import HELLINGS_DOWNS, Correlation
 from ptacancel.core.fourier import sinusoids
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import column_space
@@ -45,6 +46,7 @@ class ReducedArray:
     span: float
     treatment: Treatment = CANCEL_BOTH
     bounds: Treatment = CANCEL_NONE  # the errors that its references could have
+    correlation: Correlation = HELLINGS_DOWNS  # of the background
 
     @classmethod
     def fold(
@@ -56,12 +58,13 @@ class ReducedArray:
         common: Spectrum | None = None,
         bounds: Treatment = CANCEL_NONE,
         mapper: Callable[..., Iterable[ReducedPulsar]] = map,
+        correlation: Correlation = HELLINGS_DOWNS,
     ) -> "ReducedArray":
         def fold(pulsar: ReducedPulsar) -> ReducedPulsar:
             needed = pulsar if treatment.by_site or bounds.by_site else pulsar.merged()
             return needed.folded([common] if common else [])
 
-        return cls(tuple(mapper(fold, pulsars)), grid, span, treatment, bounds)
+        return cls(tuple(mapper(fold, pulsars)), grid, span, treatment, bounds, correlation)
 
     def __len__(self) -> int:
         return len(self.pulsars)
@@ -79,6 +82,11 @@ class ReducedArray:
     @cached_property
     def directions(self) -> np.ndarray:
         return np.array([pulsar.direction for pulsar in self.pulsars])
+
+    @cached_property
+    def cross(self) -> np.ndarray:
+        """The background's correlations between distinct pulsars."""
+        return self.correlation.cross(self.directions)
 
     @cached_property
     def sightlines(self) -> Sightlines:

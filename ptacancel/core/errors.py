@@ -2,12 +2,15 @@
 
 import contextlib
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import TypeVar
+
+Item = TypeVar("Item")
 
 
 class PtacancelError(Exception):
-    """Bad data or a failed run. The message names the cause and the remedy."""
+    """Bad input or a failed run. The message names the cause and the remedy."""
 
 
 class UsageError(PtacancelError):
@@ -82,3 +85,13 @@ def joined(items: Iterable[str]) -> str:
     """As in 'a, b and c'."""
     texts = list(items)
     return " and ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+
+
+def named(given: object, known: Mapping[str, Item], noun: str, otherwise: str) -> Item:
+    """One of the `known`, in any case, or an error that says what else may be given."""
+    if (name := str(given).lower().replace("-", "_")) not in known:
+        raise UsageError(
+            f"Unknown {noun} '{given}'.{suggestion(name, known)} Give {otherwise}, or one of "
+            f"{listing(known)}."
+        )
+    return known[name]

@@ -7,7 +7,7 @@ import numpy as np
 
 from ptacancel.core.errors import PtacancelError
 from ptacancel.core.pulsar import REPEAT_MARK
-from ptacancel.core.text import parse_number
+from ptacancel.core.text import is_number, parse_number, with_e_exponent
 
 Selector = tuple[str, ...]
 
@@ -51,3 +51,10 @@ class Selectable:
             if name.partition(REPEAT_MARK)[0].lower() == key[1:]:
                 mask |= self.flags[name] == values[0]
         return mask
+
+
+def flag_numbers(flags: Mapping[str, np.ndarray], name: str, count: int) -> np.ndarray:
+    """A flag's value for each of `count` TOAs; NaN where it is absent, or no number."""
+    texts, places = np.unique(flags.get(name, ""), return_inverse=True)
+    numbers = [float(with_e_exponent(text)) if is_number(text) else np.nan for text in texts]
+    return np.broadcast_to(np.array(numbers)[places], count)

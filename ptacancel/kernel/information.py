@@ -3,7 +3,6 @@
 import numpy as np
 
 from ptacancel.core.linalg import column_space, without
-from ptacancel.core.sky import hellings_downs
 
 
 def kernel_information(cross: np.ndarray, kernel: np.ndarray) -> tuple[float, float]:
@@ -21,8 +20,8 @@ def kernel_information(cross: np.ndarray, kernel: np.ndarray) -> tuple[float, fl
     return optimal, max(optimal - float(lost), 0.0)
 
 
-def greatest_snr(directions: np.ndarray, patterns: np.ndarray, terms: int, blind: bool) -> float:
+def greatest_snr(cross: np.ndarray, patterns: np.ndarray, terms: int, blind: bool) -> float:
     """The mean S/N of a background that outweighs all noise in `terms` sines and cosines."""
     kernel = without(column_space(patterns), np.eye(len(patterns)))
-    information = kernel_information(hellings_downs(directions, diagonal=0), kernel)[blind]
+    information = kernel_information(cross, kernel)[blind]
     return (terms * information / 2) ** 0.5

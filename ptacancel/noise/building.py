@@ -10,8 +10,8 @@ from ptacancel.core.constants import DAY
 from ptacancel.core.errors import Notes, PtacancelError, listing
 from ptacancel.core.fourier import harmonics
 from ptacancel.core.pulsar import EARTH, DispersionData, Pulsar
+from ptacancel.core.selection import flag_numbers
 from ptacancel.core.solar_wind import wind_delay
-from ptacancel.core.text import is_number
 from ptacancel.noise.delays import delay_named
 from ptacancel.noise.kernels import DEFAULTS, kernel_process
 from ptacancel.noise.labels import PPTA_ECORR_LABEL, label_mask
@@ -84,10 +84,7 @@ class _Builder:
             )
 
     def _flag(self, name: str) -> np.ndarray:
-        """NaN where it is absent, or no number."""
-        texts, places = np.unique(self.pulsar.flags.get(name, ""), return_inverse=True)
-        numbers = np.array([float(text) if is_number(text) else np.nan for text in texts])
-        return np.broadcast_to(numbers[places], self.pulsar.toas.shape)
+        return flag_numbers(self.pulsar.flags, name, len(self.pulsar.toas))
 
     def _durations(self, label: str, kind: str) -> tuple[np.ndarray, np.ndarray]:
         """The TOAs of a term that goes with the length of observing, and that of each."""

@@ -102,7 +102,9 @@ def _of_columns(columns: Any, path: Path) -> Chain:
         raise PtacancelError(
             f"{path}: its posterior is not a table ({error}). Save it again."
         ) from error
-    if others := [name for name in arrays if name not in numeric and re.search(r"\d{4}", name)]:
+    if others := [
+        name for name in arrays if name not in numeric and re.search(r"\d{4}|log10|gamma", name)
+    ]:
         raise PtacancelError(f"{path}: {listing(others)} must be numbers. Save it again.")
     return _of_array((path,), list(numeric), values, 0)
 

@@ -13,8 +13,9 @@ import numpy as np
 from astropy.table import Column, Table
 
 from ptacancel.core.atomic import clear_abandoned_staging, write_files
-from ptacancel.core.errors import listing
+from ptacancel.core.errors import UsageError, listing
 from ptacancel.core.version import FORMAT_VERSION
+from ptacancel.output import display
 from ptacancel.output.folder import (
     Ledger,
     log,
@@ -25,7 +26,7 @@ from ptacancel.output.folder import (
     warn_of_other_results,
 )
 from ptacancel.output.keeping import keep_users_files, set_aside, users_files
-from ptacancel.output.plots.figures import figure_bytes
+from ptacancel.output.plots.figures import figure_bytes, styled_figure
 from ptacancel.running.executor import blas_threads
 
 if TYPE_CHECKING:
@@ -39,12 +40,22 @@ def _drawn(drawing: Drawing) -> bytes:
     return figure_bytes(*drawing)
 
 
-@dataclass
+@dataclass(repr=False)
 class Result:
-    """`summary` is the job's JSON file, `tables` its ECSV files and `arrays` its .npz files.
+    """What a command writes. It prints as the command's own words, and shows as a table.
 
-    `chains` are its feather tables. Keys are file names without the suffix. Only these four
-    attributes, `summaries` and `write` are public.
+    Keys are file names without the suffix. Only what is listed here is public.
+
+    Attributes
+    ----------
+    summary : dict
+        The command's JSON file. Warnings are here, and are not printed.
+    tables : dict of astropy tables
+        The ECSV files, with units.
+    arrays : dict of dict
+        The contents of each .npz file.
+    chains : dict of astropy tables
+        The posterior's, with a row for each draw.
     """
 
     name: str
@@ -69,6 +80,36 @@ class Result:
             self.tables, self.arrays = part.tables | self.tables, part.arrays | self.arrays
             self.chains = part.chains | self.chains
 
+    def __repr__(self) -> str:
+        return display.brief(self)
+
+    def __str__(self) -> str:
+        return "\n".join([*(f"Warning: {text}" for text in self.summary["warnings"]), *self.lines])
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)
+
+    @property
+    def plots(self) -> list[str]:
+        """The names of its figures."""
+        return [name for each in self._every() for name in each.figures]
+
+    def figure(self, name: str | None = None) -> "Figure":
+        """A new matplotlib figure, which a notebook shows and which is yours to change.
+
+        Parameters
+        ----------
+        name : str, optional
+            One of `plots`. The default is the result's main one.
+        """
+        drawings = {key: draw for each in self._every() for key, draw in each.figures.items()}
+        name = name or (self.name if self.name in drawings else next(iter(drawings), ""))
+        if name not in drawings:
+            raise UsageError(
+                f"There is no figure '{name}'. It has {listing(drawings, 30) or 'none'}."
+            )
+        return styled_figure(drawings[name])
+
     @property
     def summaries(self) -> dict[str, dict[str, Any]]:
         """Every JSON file by name: this job's, and those of the jobs that it includes."""
@@ -76,7 +117,20 @@ class Result:
         return included | ({self.name: self.summary} if self.name else {})
 
     def write(self, folder: str | Path, plots: bool = True, pdf: bool = False) -> list[Path]:
-        """Write every file, or none if anything fails, in place of what this job wrote before."""
+        """Write every file, or none if anything fails, in place of what this job wrote before.
+
+        A file of yours that is in the way is moved to `set-aside`, with a warning in the log.
+
+        Parameters
+        ----------
+        folder : path
+        plots, pdf : bool
+            Whether to save the figures as PNG, and as PDF.
+
+        Returns
+        -------
+        list of paths
+        """
         folder, formats = Path(folder), ["png"] * plots + ["pdf"] * pdf
         clear_abandoned_staging(folder)
         before, outdated = read_ledgers(folder), self.outdated(folder)

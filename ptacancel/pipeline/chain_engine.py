@@ -14,7 +14,6 @@ from ptacancel.analysis.posterior.guide import Guide
 from ptacancel.analysis.posterior.likelihood import Likelihood
 from ptacancel.analysis.posterior.model import RED_LIMITS, Model
 from ptacancel.analysis.posterior.sweeps import Chain, from_prior
-from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.running.cache import code_digest, key_of
@@ -28,20 +27,15 @@ class ChainEngine:
 
     def __init__(
         self,
-        pulsars: Sequence[ReducedPulsar],
-        model: Model,
+        likelihood: Likelihood,
         settings: Settings,
         workspace: Workspace,
     ) -> None:
-        self._likelihood = Likelihood(pulsars, np.array(model.frequencies), model.treatment)
+        self._likelihood, self._stated = likelihood, likelihood.stated.clip(*RED_LIMITS)
         self._workspace, self._seed, self._chains = workspace, settings.seed, settings.chains
-        stated = [
-            (pulsar.red.log10_amplitude, pulsar.red.gamma) for pulsar in pulsars if pulsar.red
-        ]
-        self._stated = np.reshape(stated, (-1, 2)).clip(*RED_LIMITS)
-        terms = [(p.gram, p.data, p.flat, p.slopes) for p in self._likelihood.pulsars]
-        arrays = [array for own in terms for array in own] + [p.direction for p in pulsars]
-        arrays.append(self._likelihood.patterns.matrix)
+        every = [*likelihood.pulsars, *(each.whole for each in likelihood.chromatic.values())]
+        arrays = [array for p in every for array in (p.gram, p.data, p.flat, p.slopes)]
+        arrays += [likelihood.directions, likelihood.patterns.matrix]
         self._identity = _digest(*arrays, self._stated), code_digest("analysis"), self._seed
 
     @contextlib.contextmanager
@@ -59,12 +53,15 @@ class ChainEngine:
         shared = np.mean(model.limits, axis=0)
         shared[: len(model.frequencies) * model.free_spectrum] = model.limits[0, 0]
         shared[0] = min(shared[0], max(_FIRST_GUESS, model.limits[0, 0]))
-        self._guide = Guide.around(self._likelihood, model, self._stated, shared)
-        history = from_prior(model, self._guide, self._chains, self._next_seed())
-        if self._likelihood.n_basis or model.gamma is None:
+        red, chromatic = np.split(self._stated, [len(self._likelihood.varied)])
+        self._guide = Guide.around(self._likelihood, model, red, shared)
+        history = from_prior(model, self._guide, chromatic, self._chains, self._next_seed())
+        if self._likelihood.n_basis or model.gamma is None or model.chromatic:
             history = self.advance(model, history, _PILOT_STEPS)
             middle = Draws(model, np.median(history.pooled.rows, axis=0))
-            self._guide = Guide.around(self._likelihood, model, middle.red, middle.shared)
+            self._guide = Guide.around(
+                self._likelihood.given(middle.chromatic), model, middle.red, middle.shared
+            )
         return history
 
     def advance(self, model: Model, history: Draws, steps: int) -> Draws:
@@ -75,7 +72,7 @@ class ChainEngine:
 
     def evaluate(self, model: Model, draws: Draws) -> np.ndarray:
         task, pooled = partial(_evaluate, self._likelihood, model), draws.pooled
-        states = list(zip(pooled.red, pooled.shared, strict=True))
+        states = list(zip(pooled.noise, pooled.shared, strict=True))
         values = self._remembered((model, _digest(draws.rows)), task, states)
         return values.reshape(draws.log_likelihood.shape)
 
@@ -114,4 +111,4 @@ def _advance(
 def _evaluate(
     likelihood: Likelihood, model: Model, states: Sequence[tuple[np.ndarray, np.ndarray]]
 ) -> list[float]:
-    return [likelihood(model, red, shared) for red, shared in states]
+    return [likelihood.at(model, noise, shared) for noise, shared in states]

@@ -9,6 +9,7 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.statistics import Correlator
 from ptacancel.array.projector import ReducedArray
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.correlations import HELLINGS_DOWNS, Correlation
 from ptacancel.core.errors import Notes, PtacancelError
 from ptacancel.core.statistics import STANDARD, Statistic
 from ptacancel.core.treatment import Treatment
@@ -43,6 +44,7 @@ class DrawEvaluator:
     treatment: Treatment
     bounds: Treatment
     statistics: list[Statistic]
+    correlation: Correlation = HELLINGS_DOWNS
 
     def __call__(self, draws: Sequence[Draw]) -> list[dict[Statistic, Estimate]]:
         standard, results = None, []
@@ -51,12 +53,18 @@ class DrawEvaluator:
             pulsars = [self._pulsar(index, draw) for index in range(len(self.pulsars))]
             if self.statistics == [STANDARD]:
                 if standard is None or not self._only_red(draw):
-                    standard = StandardOverDraws(pulsars, background.frequencies)
+                    standard = StandardOverDraws(pulsars, background.frequencies, self.correlation)
                 results.append({STANDARD: standard([p.red for p in pulsars], background)})
                 continue
             span = self.datasets[0].array_span
             array = ReducedArray.fold(
-                pulsars, self.reducer.grid, span, self.treatment, background, self.bounds
+                pulsars,
+                self.reducer.grid,
+                span,
+                self.treatment,
+                background,
+                self.bounds,
+                correlation=self.correlation,
             )
             correlator = Correlator(array, background)
             results.append({s: correlator.estimate(s) for s in self.statistics})
@@ -132,5 +140,6 @@ def chain_draws(
         prepared.treatment,
         prepared.bounds,
         statistics,
+        prepared.correlation,
     )
     return evaluator, drawn, draws

@@ -1,5 +1,6 @@
 """What is made of a posterior's draws: the statistics over them, and a noise dictionary."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +13,16 @@ from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.statistics import STATISTICS, Family, Statistic
 from ptacancel.noise.dm_units import in_enterprise_units
 from ptacancel.noise.sharing import is_red_shape
+from ptacancel.noise.terms import term_identity
 from ptacancel.pipeline.datasets import Dataset
 from ptacancel.pipeline.noise_draws import Draw, DrawEvaluator
 from ptacancel.pipeline.prepared import PreparedArray
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
+
+_CHROMATIC_KEY = re.compile(
+    r"(.+?)_((?:dm|chrom|cn_[\d.]+)\w*?_(?:log10_A|gamma|spec_ind))", re.IGNORECASE
+)
 
 
 def _red_values(pulsars: Sequence[ReducedPulsar], red: np.ndarray) -> dict[str, dict[str, float]]:
@@ -65,10 +71,13 @@ def likeliest_noise(
     prepared: PreparedArray, pulsars: list[ReducedPulsar], draws: Draws, workspace: Workspace
 ) -> dict[str, Any]:
     """Whole, since a dictionary that is given to --noise replaces the pulsar's own."""
-    red = _red_values(pulsars, draws.red[np.argmax(draws.log_likelihood)])
+    best = np.argmax(draws.log_likelihood)
+    red = _red_values(pulsars, draws.red[best])
     work = list(zip(prepared.release.datasets, prepared.part_values, strict=True))
     found = workspace.side_by_side(lambda each: _noise_with(red, *each), work)
-    return {key: value for own in found for key, value in own.items()}
+    laws = zip(draws.model.chromatic, draws.chromatic[best].tolist(), strict=True)
+    sampled = {f"{n}_{k}": v for n, own in laws for k, v in zip(RED_FIELDS, own, strict=True)}
+    return _with_replaced({key: value for own in found for key, value in own.items()}, sampled)
 
 
 def _noise_with(
@@ -81,3 +90,16 @@ def _noise_with(
         sampled = red.get(dataset.name)  # as a power law, whatever shape was stated
         values = [{k: v for k, v in stated.items() if k and not (sampled and is_red_shape(k))}]
     return changed.dictionary(values, changed.shared_red(()))
+
+
+def _with_replaced(dictionary: dict[str, Any], values: dict[str, float]) -> dict[str, Any]:
+    """Under the dictionary's own spellings, which may hold a chromatic index."""
+    return {key: values.get(_usual_spelling(key), value) for key, value in dictionary.items()}
+
+
+def _usual_spelling(key: str) -> str:
+    found = _CHROMATIC_KEY.fullmatch(key)
+    if not found:
+        return key
+    kind, process = term_identity(found[2])
+    return f"{found[1]}_{process}_{RED_FIELDS[kind == 'gamma']}"

@@ -18,9 +18,11 @@ from ptacancel.array.grid import Grid
 from ptacancel.array.projector import ReducedArray, sightlines_of
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.constants import DAY, MAX_MATRIX_BYTES
-from ptacancel.core.errors import PtacancelError
+from ptacancel.core.correlations import HELLINGS_DOWNS, Correlation
+from ptacancel.core.errors import PtacancelError, UsageError
 from ptacancel.core.lazy import cached_property
 from ptacancel.core.sources import REFERENCES, SiteClocks
+from ptacancel.core.spectra import POWER_LAW, PowerSpectrum
 from ptacancel.core.treatment import CANCEL_BOTH, USUAL_SITE_BOUND, Treatment
 from ptacancel.kernel.generators import check_sky
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum
@@ -53,6 +55,19 @@ class PreparedArray:
     given_log10_amplitude: float | None
     side_by_side: Callable[..., list[Any]]  # the workspace's
     n_refitted: int = 0  # pulsars whose red noise was fitted beside the common process
+    correlation: Correlation = HELLINGS_DOWNS  # of the background
+
+    def seeking(self, correlation: Correlation, spectrum: PowerSpectrum) -> "PreparedArray":
+        """Another kind of background."""
+        if (correlation, spectrum) == (self.correlation, POWER_LAW):
+            return self
+        if not correlation.cross(self.release.directions).any():
+            raise UsageError(
+                f"{correlation.name} has no cross-correlation to seek. Use likelihood."
+            )
+        law = self.background_shape
+        shaped = dataclasses.replace(law, shape=spectrum.shape(law.frequencies, law.gamma))
+        return dataclasses.replace(self, correlation=correlation, background_shape=shaped)
 
     @property
     def grid(self) -> Grid:
@@ -89,7 +104,7 @@ class PreparedArray:
 
     def folded(self, common: Spectrum | None) -> ReducedArray:
         given = self.pulsars, self.grid, self.release.span, self.treatment, common, self.bounds
-        return ReducedArray.fold(*given, mapper=self.side_by_side)
+        return ReducedArray.fold(*given, self.side_by_side, self.correlation)
 
     def _background(self, log10_amplitude: float) -> Spectrum:
         terms = 2 * len(self.background_shape.frequencies) * len(self.pulsars)
@@ -124,7 +139,8 @@ class PreparedArray:
             [hashlib.sha256(pulsar.data.tobytes()).hexdigest() for pulsar in self.pulsars],
             [dataset.key() for dataset in self.release.datasets],
             repr((reducer.grid, reducer.band, self.given_log10_amplitude, more)),
-            (len(shape.frequencies), shape.gamma, code_digest("analysis")),
+            (shape.rms.tolist(), code_digest("analysis")),
+            hashlib.sha256(self.correlation(self.release.directions).tobytes()).hexdigest(),
         )
         return f"{key}.{kind}"
 

@@ -4,6 +4,8 @@ import importlib
 from functools import cached_property
 
 from ptacancel.core.constants import FORMATS, TABLE_SUFFIXES
+from ptacancel.core.correlations import Correlation
+from ptacancel.core.spectra import PowerSpectrum
 from ptacancel.pipeline.prepared import PreparedArray, prepare
 from ptacancel.pipeline.release import Release, read_release
 from ptacancel.pipeline.settings import Settings
@@ -37,8 +39,11 @@ class Runner:
     def prepared(self) -> PreparedArray:
         return prepare(self.release, self.settings, self.workspace)
 
-    def do(self, name: str) -> Found:
-        """A job is the function `name` in the module `name` of `ptacancel.pipeline.jobs`."""
+    def do(self, name: str, sought: tuple[Correlation, PowerSpectrum] | None = None) -> Found:
+        """A job is the function `name` in the module `name` of `ptacancel.pipeline.jobs`.
+
+        `sought` is the background, for a job on the array.
+        """
         settings, workspace = self.settings, self.workspace
         module = importlib.import_module(f"ptacancel.pipeline.jobs.{name}")
         suffixes = {path.suffix.lower() for path in settings.inputs}
@@ -47,7 +52,8 @@ class Runner:
         job = getattr(module, name)
         with workspace.running():
             if name in _ON_THE_ARRAY:
-                return job(self.prepared, settings, workspace)
+                prepared = self.prepared.seeking(*sought) if sought else self.prepared
+                return job(prepared, settings, workspace)
             if name in _ON_THE_RELEASE:
                 refits = name != "fit_noise" and any(d.awaits_refit for d in self.release.datasets)
                 return job(self.prepared.release if refits else self.release, settings, workspace)

@@ -188,6 +188,13 @@ class Settings:
     )
     vary_gamma: bool = _option("posterior", False, "Sample the background's index, from 0 to 7.")
     free_spectrum: bool = _option("posterior", False, "Also sample a power for each frequency.")
+    hd_spectrum: bool = _option("posterior", False, "That, and the same with Hellings-Downs.")
+    multipoles: bool = _option(
+        "posterior", False, "Also sample monopole, dipole and Hellings-Downs amplitudes together."
+    )
+    sample_chromatic: bool = _option(
+        "posterior", False, "Sample the stated DM and scattering noise with the rest."
+    )
     fit_bounds: bool = _option(
         "posterior", False, "Sample the rms of the clock and ephemeris errors in place of bounds."
     )

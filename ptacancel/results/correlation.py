@@ -85,6 +85,7 @@ class XcorrResult(Found):
     releases: Releases | None  # None unless they are joined
     noise: Mapping[str, Any] | None  # the whole array's, if it was joined or refitted
     errors: tuple[ErrorClaim, ...]  # as reconstruct has them; empty where none could be a cause
+    correlation: str  # the name of the one that was sought
 
     @property
     def every_curve(self) -> dict[str, tuple[Estimate, ...]]:

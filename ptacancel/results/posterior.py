@@ -15,6 +15,8 @@ from ptacancel.core.statistics import Statistic
 from ptacancel.results.record import Found
 
 UNCORRELATED, HELLINGS_DOWNS = CORRELATIONS = "uncorrelated", "hellings_downs"
+FREE_SPECTRUM, HD_SPECTRUM = SPECTRA = "free_spectrum", "hd_spectrum"
+MULTIPOLES = "multipoles"
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class TreatedPosterior:
     processes: Mapping[str, Process]  # by correlation
     over_none: BayesFactor | None  # of the uncorrelated process; None if it did not converge
     over_uncorrelated: BayesFactor | None
-    spectrum: Posterior | None
+    others: Mapping[str, Posterior]  # the spectra and the multipoles, if they were asked for
     bounds: TestedBounds | None  # of the bounded treatment, unless they are sampled
     estimates: Mapping[Statistic, tuple[Estimate, ...]]  # for draws of the uncorrelated posterior
     noise: Mapping[str, Any] | None  # an enterprise dictionary, of the likeliest draw

@@ -7,11 +7,13 @@ import numpy as np
 
 from ptacancel.analysis.series import unmeasurable_terms
 from ptacancel.core.constants import ASTRONOMICAL_UNIT, DAY, YEAR
+from ptacancel.core.correlations import HELLINGS_DOWNS, Correlation
 from ptacancel.core.errors import Notes, UsageError
 from ptacancel.core.pulsar import Pulsar
 from ptacancel.core.sites import site_name
 from ptacancel.core.sky import random_directions, sky_angles, unit_vectors
 from ptacancel.core.sources import EPHEMERIS, REFERENCES, SiteClocks
+from ptacancel.core.spectra import POWER_LAW, PowerSpectrum
 from ptacancel.core.treatment import Treatment
 from ptacancel.noise.model import DEFAULT_COMPONENTS, Spectrum, chromatic_weights
 from ptacancel.simulation import signals
@@ -36,7 +38,13 @@ class Drawn:
 class SimulatedArray:
     """Each pulsar has its own random stream, so they can be drawn in any order."""
 
-    def __init__(self, plan: Simulation, seed: int) -> None:
+    def __init__(
+        self,
+        plan: Simulation,
+        seed: int,
+        correlation: Correlation = HELLINGS_DOWNS,
+        spectrum: PowerSpectrum = POWER_LAW,
+    ) -> None:
         _check(plan)
         self.plan, self.seed, self.notes = plan, seed, Notes()
         self.span = plan.years * YEAR
@@ -57,8 +65,9 @@ class SimulatedArray:
         )
         rms, wander = rms_of_sites(plan.site_errors, self.sites), np.random.default_rng([seed, 5])
         self._wander = signals.smooth_noise(self.dates, period, plan.common_gamma, rms, wander)
-        spectrum = self._spectrum(plan.background_amplitude, plan.background_gamma)
-        self._background = signals.background(spectrum, self.directions, waves)
+        law = self._spectrum(plan.background_amplitude, plan.background_gamma)
+        law = dataclasses.replace(law, shape=spectrum.shape(law.frequencies, law.gamma))
+        self._background = signals.background(law, self.directions, waves, correlation)
         self._source = signals.single_source(
             unit_vectors(*np.radians([plan.source_ra, plan.source_dec])),
             plan.source_frequency,

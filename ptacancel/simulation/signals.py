@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ptacancel.core.constants import KILOPARSEC
+from ptacancel.core.correlations import HELLINGS_DOWNS, Correlation
 from ptacancel.core.fourier import sinusoids
-from ptacancel.core.sky import antenna_patterns, hellings_downs
+from ptacancel.core.sky import antenna_patterns
 from ptacancel.noise.model import Spectrum
 
 _TONES = 60
+_FLOOR = 1e-12
 
 
 @dataclass(frozen=True)
@@ -38,9 +40,19 @@ def smooth_noise(
     return Tones(frequencies, amplitudes * rms / Tones(frequencies, amplitudes)(times).std(axis=0))
 
 
-def background(spectrum: Spectrum, directions: np.ndarray, rng: np.random.Generator) -> Tones:
-    """A series for each pulsar, with Hellings-Downs correlations."""
-    mixing = np.linalg.cholesky(hellings_downs(directions))
+def background(
+    spectrum: Spectrum,
+    directions: np.ndarray,
+    rng: np.random.Generator,
+    correlation: Correlation = HELLINGS_DOWNS,
+) -> Tones:
+    """A series for each pulsar."""
+    powers, modes = correlation.modes(directions)
+    # A monopole's matrix is singular. Unlike eigenvectors, this root is the same on any processor.
+    floor = _FLOOR * powers[-1] * (powers[0] < _FLOOR * powers[-1])
+    mixing = np.linalg.cholesky(
+        modes * (powers + floor) @ modes.T if floor else correlation(directions)
+    )
     white = rng.normal(size=(len(spectrum.rms), len(directions)))
     return Tones(spectrum.frequencies, spectrum.rms[:, None] * white @ mixing.T)
 

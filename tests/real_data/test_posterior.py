@@ -105,3 +105,10 @@ def test_what_moves_eptas_bayes_factor(epta, data, tmp_path, change, measured):
     measured(f"EPTA A, changing {change}", 10 ** found["hellings_downs"]["log10_amp"]["p50"])
     factor = measured("its Bayes factor", 10 ** found["log10_bayes_factor_hd"])
     assert 0.75 < factor / BAYES_FACTORS[change] < 1.33
+
+
+def test_epta_with_its_chromatic_noise_sampled(epta, measured):
+    found = epta(treatments="standard", ess=200, sample_chromatic=True)["standard"]
+    amplitude = measured("EPTA A, chromatic", 10 ** found["hellings_downs"]["log10_amp"]["p50"])
+    assert amplitude == pytest.approx(2.5e-15, abs=0.7e-15)
+    assert 0.75 < measured("its Bayes factor", 10 ** found["log10_bayes_factor_hd"]) / 27 < 1.33

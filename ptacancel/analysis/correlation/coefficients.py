@@ -16,7 +16,6 @@ import scipy.sparse as sparse
 from ptacancel.analysis.correlation.chi_squared import economical
 from ptacancel.array.projector import ReducedArray
 from ptacancel.core.lazy import cached_property
-from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 
 REFERENCE_LOG10_AMPLITUDE = -15.0
@@ -152,6 +151,7 @@ class Coefficients:
     null: np.ndarray  # covariance with no correlation present
     response: np.ndarray  # to the background's unit coefficients in each pulsar
     directions: np.ndarray
+    cross: np.ndarray  # the background's correlations between distinct pulsars
 
     @classmethod
     def of_pulsars(cls, array: ReducedArray, columns: list[np.ndarray]) -> "Coefficients":
@@ -159,7 +159,7 @@ class Coefficients:
         channels = PulsarChannels(array, columns)
         z = channels.lost @ channels.lost.T
         z = _with_own_blocks(np.negative(z, out=z), np.array([part.T @ part for part in columns]))
-        return cls(channels, channels(array.data), z, z, array.directions)
+        return cls(channels, channels(array.data), z, z, array.directions, array.cross)
 
     @classmethod
     def of_generators(
@@ -179,11 +179,7 @@ class Coefficients:
                 response[:, channel, :, pulsar] = own.T @ columns[pulsar]
         channels = GeneratorChannels(filters)
         flat = channels.covariance(), response.reshape(terms * count, -1)
-        return cls(channels, channels(array.data), *flat, array.directions)
-
-    @property
-    def cross(self) -> np.ndarray:
-        return hellings_downs(self.directions, diagonal=0)
+        return cls(channels, channels(array.data), *flat, array.directions, array.cross)
 
     def _response_times(self, matrix: np.ndarray) -> np.ndarray:
         """The response to coefficients that are mixed between pulsars by `matrix`."""
@@ -203,7 +199,7 @@ class Coefficients:
         """`assumed_amp2` is the common power that the noise model already holds."""
         own, correlated = (
             self.channels.signal_covariance(self.response, correlation)
-            for correlation in (np.eye(len(self.directions)), hellings_downs(self.directions))
+            for correlation in (np.eye(len(self.cross)), np.eye(len(self.cross)) + self.cross)
         )
         return SignalCovariance(
             economical(self.null - assumed_amp2 / UNIT * own), economical(correlated)

@@ -88,7 +88,7 @@ def measure(
     widened = _distributions(quadratics, wider)
     signal = coefficients.signal(background.amp2)
     bands = list(np.eye(weighting.n_frequencies)) if of_pulsars else []
-    standard = (pairs.fit(["hellings_downs"]) or {}).get("hellings_downs")
+    standard = pairs.alone(excess.array.correlation)
     claimed = standard.amp2 if standard and standard.amp2 > 0 else None
     measured = {}
     for statistic, each in quadratics.items():

@@ -8,11 +8,11 @@ import numpy as np
 from ptacancel.analysis.correlation.coefficients import REFERENCE_LOG10_AMPLITUDE, UNIT
 from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.correlations import DIPOLE, HELLINGS_DOWNS, MONOPOLE, Correlation
 from ptacancel.core.linalg import marginalise, triangle
-from ptacancel.core.sky import hellings_downs
 from ptacancel.noise.model import Spectrum
 
-PATTERNS = ("monopole", "dipole", "hellings_downs")
+PATTERNS = (MONOPOLE, DIPOLE, HELLINGS_DOWNS)
 
 
 @dataclass(frozen=True)
@@ -31,14 +31,13 @@ class PairCorrelations:
         z = np.array([(part.T @ part).ravel() for part in columns])
         return cls(np.triu(x @ x.T, 1), np.triu(z @ z.T, 1), directions)
 
-    def fit(self, names: Sequence[str]) -> dict[str, Estimate] | None:
-        """A joint fit of the named patterns; None if the pairs cannot tell them apart."""
-        shapes = {
-            "monopole": np.ones_like(self.products),
-            "dipole": self.directions @ self.directions.T,
-            "hellings_downs": hellings_downs(self.directions),
-        }
-        design = np.array([shapes[name].ravel() for name in names])
+    def alone(self, pattern: Correlation) -> Estimate | None:
+        return (self.fit([pattern]) or {}).get(pattern.name)
+
+    def fit(self, patterns: Sequence[Correlation]) -> dict[str, Estimate] | None:
+        """A joint fit, by the patterns' names; None if the pairs cannot tell them apart."""
+        names = [each.name for each in patterns]
+        design = np.array([each(self.directions).ravel() for each in patterns])
         fisher = (design * self.information.ravel()) @ design.T
         if np.linalg.matrix_rank(fisher) < len(names):
             return None
@@ -50,7 +49,13 @@ class PairCorrelations:
 class StandardOverDraws:
     """The standard statistic for many red-noise values, from a small triangle for each pulsar."""
 
-    def __init__(self, pulsars: Sequence[ReducedPulsar], frequencies: np.ndarray) -> None:
+    def __init__(
+        self,
+        pulsars: Sequence[ReducedPulsar],
+        frequencies: np.ndarray,
+        correlation: Correlation = HELLINGS_DOWNS,
+    ) -> None:
+        self._correlation = correlation
         self._directions = np.array([pulsar.direction for pulsar in pulsars])
         self._triangles = []
         for pulsar in pulsars:
@@ -70,5 +75,4 @@ class StandardOverDraws:
             [rows[:, -1] for rows in folded],
             self._directions,
         )
-        fits = pairs.fit(["hellings_downs"])
-        return fits["hellings_downs"] if fits else Estimate(np.nan, np.nan)
+        return pairs.alone(self._correlation) or Estimate(np.nan, np.nan)

@@ -8,7 +8,6 @@ from ptacancel.analysis.correlation.coefficients import UNIT
 from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.array.cancelling import Canceller
 from ptacancel.array.projector import ReducedArray
-from ptacancel.core.sky import hellings_downs
 from ptacancel.core.treatment import LARGEST_ERROR
 
 # In seconds, from none to exact cancelling.
@@ -27,7 +26,7 @@ class OptimalForm:
     def __init__(
         self, array: ReducedArray, columns: Sequence[np.ndarray], canceller: Canceller
     ) -> None:
-        self._cross = hellings_downs(array.directions, diagonal=0)
+        self._cross = array.cross
         own = np.array([part.T @ part for part in columns])
         self._plain = np.array([part.T @ y for part, y in zip(columns, array.data, strict=True)])
         self._lost, self._common = canceller.overlaps(columns), canceller.pooled(array.data)

@@ -11,7 +11,7 @@ from ptacancel.analysis.posterior.model import Model
 
 @dataclass(frozen=True)
 class Draws:
-    """Rows hold the log-likelihood, spare amplitudes, the shared parameters and the red noise.
+    """Rows hold the log-likelihood, spare amplitudes, the shared parameters and the noise.
 
     The spares are further draws of the first shared parameter, given the rest of the row.
     """
@@ -20,8 +20,8 @@ class Draws:
     rows: np.ndarray  # (chains, steps, columns), or (draws, columns)
 
     @staticmethod
-    def row(value: float, spares: np.ndarray, shared: np.ndarray, red: np.ndarray) -> np.ndarray:
-        return np.concatenate([[value], spares, shared, red.ravel()])
+    def row(value: float, spares: np.ndarray, shared: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        return np.concatenate([[value], spares, shared, noise.ravel()])
 
     @classmethod
     def end_to_end(cls, rounds: Sequence["Draws"]) -> "Draws":
@@ -44,10 +44,18 @@ class Draws:
         return self.parameters[..., : len(self.model.names)]
 
     @property
+    def noise(self) -> np.ndarray:
+        """(..., processes, 2): each varied pulsar's red noise, and then the chromatic."""
+        noise = self.parameters[..., len(self.model.names) :]
+        return noise.reshape(*noise.shape[:-1], noise.shape[-1] // 2, 2)
+
+    @property
     def red(self) -> np.ndarray:
-        """(..., varied pulsars, 2)."""
-        red = self.parameters[..., len(self.model.names) :]
-        return red.reshape(*red.shape[:-1], red.shape[-1] // 2, 2)
+        return self.noise[..., : self.noise.shape[-2] - len(self.model.chromatic), :]
+
+    @property
+    def chromatic(self) -> np.ndarray:
+        return self.noise[..., self.red.shape[-2] :, :]
 
     @property
     def pooled(self) -> "Draws":

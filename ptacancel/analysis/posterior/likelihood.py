@@ -4,25 +4,92 @@ Given the common errors, and the correlated part of a background, the pulsars ar
 each is factorised alone, and one more factorisation, over those shared coefficients, joins them.
 """
 
+import copy
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
+from ptacancel.analysis.posterior.chromatic import ChromaticTerms
 from ptacancel.analysis.posterior.model import Model
 from ptacancel.analysis.posterior.pulsar import BORDER, Integrated, PulsarTerms
+from ptacancel.array.chromatic import ChromaticRows
 from ptacancel.array.patterns import Patterns
 from ptacancel.array.projector import sightlines_of
 from ptacancel.array.reduction import ReducedPulsar
+from ptacancel.core.correlations import Correlation
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import triangle
-from ptacancel.core.sky import hellings_downs
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
 
-# Half of a background's power is each pulsar's own. Counting a little less as such keeps the
-# correlation matrix of the rest invertible.
-_CORRELATED = 0.55
+# A correlation's least eigenvalue is power that each pulsar has on its own. Counting a little less
+# as such keeps the matrix of the rest invertible, and a floor does so for a monopole or a dipole.
+_OWN, _FLOOR = 0.9, 1e-11
+_NO_VARIANCE = 1e-200  # s^2
+
+
+class Shared(Protocol):
+    """What the pulsars share, as a function of some parameters."""
+
+    def processes(self, shared: np.ndarray) -> Sequence[tuple[np.ndarray, Correlation]]:
+        """Each common one's variances, of its sine and cosine coefficients."""
+
+    def bounds(self, shared: np.ndarray) -> tuple[float, ...]:
+        """Of each treated series."""
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A correlation matrix, as `own` times the identity and the `rest`."""
+
+    own: float
+    rest: np.ndarray | None
+
+    @classmethod
+    def of(cls, correlation: Correlation, directions: np.ndarray) -> "Pattern":
+        powers, modes = correlation.modes(directions)
+        if np.ptp(powers) < _FLOOR * powers[-1]:
+            return cls(float(powers[0]), None)
+        rest = (powers - _OWN * powers[0]).clip(_FLOOR * powers.mean())
+        return cls(_OWN * float(powers[0]), modes * rest @ modes.T)
+
+    @cached_property
+    def inverted(self) -> tuple[np.ndarray, float]:
+        assert self.rest is not None
+        return _inverted(self.rest)
+
+
+def _inverted(matrices: np.ndarray) -> tuple[np.ndarray, float]:
+    """With the sum of their log-determinants."""
+    powers, modes = np.linalg.eigh(matrices)
+    return modes / powers[..., None, :] @ modes.mT, float(np.log(powers).sum())
+
+
+@dataclass(frozen=True)
+class Split:
+    """The common processes, as what is independent between the pulsars and what is not."""
+
+    own: np.ndarray  # variances
+    correlated: list[tuple[np.ndarray, Pattern]]
+
+    @cached_property
+    def rms(self) -> np.ndarray:
+        """The unit of the correlated coefficients."""
+        return np.sqrt(sum(variances for variances, _ in self.correlated))
+
+    def prior(self) -> tuple[np.ndarray, float]:
+        """Their precision, (frequencies, pulsars, pulsars), and minus its log-determinant."""
+        count = len(self.rms) // 2
+        if len(self.correlated) == 1:
+            inverse, logarithm = self.correlated[0][1].inverted
+            return np.broadcast_to(inverse, (count, *inverse.shape)), 2 * count * logarithm
+        shares = np.array([variances[::2] for variances, _ in self.correlated]) / self.rms[::2] ** 2
+        rests = np.array([pattern.rest for _, pattern in self.correlated])
+        inverse, logarithm = _inverted(np.tensordot(shares.T, rests, 1))
+        return inverse, 2 * logarithm
 
 
 @dataclass(frozen=True)
@@ -67,12 +134,19 @@ class Parts:
 
 
 class Likelihood:
-    """`red` is (varied pulsars, 2), and `shared` has the parameters that a `Model` names."""
+    """`red` is (varied pulsars, 2), and `shared` has the parameters that the model takes."""
 
     def __init__(
-        self, pulsars: Sequence[ReducedPulsar], frequencies: np.ndarray, treatment: Treatment
+        self,
+        pulsars: Sequence[ReducedPulsar],
+        frequencies: np.ndarray,
+        treatment: Treatment,
+        chromatic: Mapping[int, ChromaticRows] | None = None,
     ) -> None:
-        """The pulsars must not be folded. Red noise is varied in those that have any."""
+        """The pulsars must not be folded. Red noise is varied in those that have any.
+
+        The `chromatic` noise of the pulsars in those places can be changed, by `given`.
+        """
         band, directions = pulsars[0].band, np.array([pulsar.direction for pulsar in pulsars])
         # In this basis both exact and bounded errors have independent coefficients.
         exact = band.error_factor(math.inf, treatment.gamma)
@@ -88,32 +162,74 @@ class Likelihood:
         self.patterns = Patterns(treatment, sightlines_of(pulsars, treatment))
         self.n_series = len(treatment.series)
         self.n_common, self.n_basis = 2 * len(frequencies), basis.shape[1]
-        correlation = hellings_downs(directions) - (1 - _CORRELATED) * np.eye(len(pulsars))
-        self._inverse = np.linalg.inv(correlation)
-        self._log_determinant = np.linalg.slogdet(correlation)[1]
+        self.directions, self._correlations = directions, dict[Correlation, Pattern]()
+        self.noise_names = [f"{pulsars[index].name}_red_noise" for index in self.varied]
+        stated = [(p.red.log10_amplitude, p.red.gamma) for p in pulsars if p.red]
+        self.chromatic: dict[int, ChromaticTerms] = {}
+        self.chromatic_places: dict[int, range] = {}  # among all the chromatic processes
+        for index, rows in (chromatic or {}).items():
+            sites = np.eye(len(pulsars[index].sites))
+            to_errors = np.kron(sites if treatment.by_site else sites.sum(axis=1)[:, None], basis)
+            own = self.chromatic[index] = ChromaticTerms.of(rows, self.pulsars[index], to_errors)
+            first = len(stated) - len(self.varied)
+            self.chromatic_places[index] = range(first, first + len(rows.names))
+            self.pulsars[index] = own.integrated_out(own.stated)
+            self.noise_names += rows.names
+            stated += own.stated.tolist()
+        self.stated = np.reshape(stated, (-1, 2))  # the red noise, and then the chromatic
+        self._chromatic_values = self.stated[len(self.varied) :]
+
+    def given(self, chromatic: np.ndarray) -> "Likelihood":
+        """With other chromatic noise, (processes, 2). Only what changes costs anything."""
+        other = copy.copy(self)
+        other.pulsars, other._chromatic_values = list(self.pulsars), chromatic.copy()
+        for index, places in self.chromatic_places.items():
+            if not np.array_equal(chromatic[places], self._chromatic_values[places]):
+                other.pulsars[index] = self.chromatic[index].integrated_out(chromatic[places])
+        return other
+
+    def at(self, model: Shared, noise: np.ndarray, shared: np.ndarray) -> float:
+        """For `noise` that is laid out as `stated` is."""
+        red, chromatic = np.split(noise, [len(self.varied)])
+        return self.given(chromatic)(model, red, shared)
+
+    def of_one(self, index: int, noise: np.ndarray, common: np.ndarray, data: np.ndarray) -> float:
+        """Of a pulsar with chromatic noise, for that noise's own `data`, up to a constant."""
+        red = noise[self.varied.index(index)] if index in self.varied else None
+        chromatic = noise[len(self.varied) :][self.chromatic_places[index]]
+        variances = self.pulsars[index].variances(red, common)
+        return self.chromatic[index].log_likelihood(chromatic, variances, data)
+
+    def pattern(self, correlation: Correlation) -> Pattern:
+        if correlation not in self._correlations:
+            self._correlations[correlation] = Pattern.of(correlation, self.directions)
+        return self._correlations[correlation]
+
+    def split(self, model: Shared, shared: np.ndarray) -> Split:
+        each = [(own, self.pattern(correlation)) for own, correlation in model.processes(shared)]
+        return Split(
+            np.sum([own * pattern.own for own, pattern in each], axis=0),
+            [(own + _NO_VARIANCE, pattern) for own, pattern in each if pattern.rest is not None],
+        )
 
     @property
     def data(self) -> list[np.ndarray]:
         return [pulsar.data for pulsar in self.pulsars]
 
-    def __call__(self, model: Model, red: np.ndarray, shared: np.ndarray) -> float:
+    def __call__(self, model: Shared, red: np.ndarray, shared: np.ndarray) -> float:
         """The log-likelihood, up to a constant that is the same for every model."""
-        if model.correlation:
-            return self.correlated(model, red, shared).log_likelihood
+        split = self.split(model, shared)
+        if split.correlated:
+            return self.correlated(split, red, model.bounds(shared)).log_likelihood
         if not self.n_basis:
-            variances = self.variances(red, model.variances(shared))
-            pairs = zip(self.pulsars, variances, strict=True)
+            pairs = zip(self.pulsars, self.variances(red, split.own), strict=True)
             return sum(pulsar.log_likelihood(own, pulsar.data) for pulsar, own in pairs)
-        parts = self.parts(red, model.variances(shared), self.data, "errors")
+        parts = self.parts(red, split.own, self.data, "errors")
         return self.joined(parts, model.bounds(shared)).log_likelihood
 
     def variances(self, red: np.ndarray, common: np.ndarray | float) -> list[np.ndarray]:
         own = dict(zip(self.varied, red, strict=True))
         return [pulsar.variances(own.get(i), common) for i, pulsar in enumerate(self.pulsars)]
-
-    def own_variances(self, model: Model, shared: np.ndarray) -> np.ndarray:
-        """The part of the common process that is independent between pulsars."""
-        return (1 - _CORRELATED * model.correlation) * model.variances(shared)
 
     def parts(
         self, red: np.ndarray, common: np.ndarray | float, data: Sequence[np.ndarray], kind: str
@@ -162,11 +278,12 @@ class Likelihood:
         np.einsum("ii->i", matrix)[:-1] += rms**-2
         return -np.log(rms).sum()
 
-    def correlated(self, model: Model, red: np.ndarray, shared: np.ndarray) -> Joint:
+    def correlated(self, split: Split, red: np.ndarray, bounds: Sequence[float]) -> Joint:
         """With the background's correlated part, in units of its rms, and then the errors."""
         count, terms = len(self.pulsars), self.n_common
-        parts = self.parts(red, self.own_variances(model, shared), self.data, "both")
-        rms, head = self._correlated_rms(model, shared), count * terms
+        parts = self.parts(red, split.own, self.data, "both")
+        rms, head = split.rms, count * terms
+        precision, log_determinant = split.prior()
         matrix = np.zeros((head + self.n_series * self.n_basis + 1,) * 2)
         each = zip(range(0, head, terms), parts.grams, self.patterns.of_pulsars, strict=True)
         for start, gram, pattern in each:
@@ -175,25 +292,27 @@ class Likelihood:
             crossed = pattern.T @ scaled[:, terms:].reshape(terms, len(pattern), self.n_basis)
             matrix[rows, head:-1] = crossed.reshape(terms, -1)
         for term in range(terms):
-            matrix[term:head:terms, term:head:terms] += self._inverse
+            matrix[term:head:terms, term:head:terms] += precision[term // 2]
         matrix[:head, -1] = np.concatenate([data[:terms] * rms for data in parts.data])
         errors = [g[terms:, terms:] for g in parts.grams], [data[terms:] for data in parts.data]
-        value = self._fill_errors(matrix[head:, head:], *errors, model.bounds(shared))
-        return Joint.of(matrix, parts.values.sum() + value - terms * self._log_determinant / 2)
+        value = self._fill_errors(matrix[head:, head:], *errors, bounds)
+        return Joint.of(matrix, parts.values.sum() + value - log_determinant / 2)
 
-    def _correlated_rms(self, model: Model, shared: np.ndarray) -> np.ndarray:
-        return np.sqrt(model.correlation * model.variances(shared))
-
-    def less_correlated(
-        self, model: Model, shared: np.ndarray, drawn: np.ndarray
+    def held(
+        self, split: Split, background: np.ndarray | None, errors: np.ndarray | None
     ) -> list[np.ndarray]:
-        """The data, less the background in a draw from `correlated`."""
-        terms, rms = self.n_common, self._correlated_rms(model, shared)
-        waves = drawn[: terms * len(self.pulsars)].reshape(-1, terms) * rms
-        return [p.data - own @ p.gram[:terms] for p, own in zip(self.pulsars, waves, strict=True)]
+        """Each pulsar's coefficients of [F, G], for draws from `correlated` and from `joined`."""
+        found, terms = [np.zeros(len(pulsar.gram)) for pulsar in self.pulsars], self.n_common
+        if background is not None:
+            waves = background[: terms * len(found)].reshape(-1, terms) * split.rms
+            for own, wave in zip(found, waves, strict=True):
+                own[:terms] = wave
+        if errors is not None:
+            delays = self.patterns.delays(errors.reshape(-1, self.n_basis))
+            for own, delay in zip(found, delays, strict=True):
+                own[-len(delay) :] = delay
+        return found
 
-    def less_errors(self, data: Sequence[np.ndarray], drawn: np.ndarray) -> list[np.ndarray]:
-        """Those data, less a draw from `joined`."""
-        delays = self.patterns.delays(drawn.reshape(-1, self.n_basis))
-        parts = zip(self.pulsars, data, delays, strict=True)
-        return [y - own @ pulsar.gram[pulsar.size :] for pulsar, y, own in parts]
+    def less(self, held: Sequence[np.ndarray]) -> list[np.ndarray]:
+        """The data, less those."""
+        return [p.data - own @ p.gram for p, own in zip(self.pulsars, held, strict=True)]

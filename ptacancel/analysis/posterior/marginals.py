@@ -64,6 +64,6 @@ def shared_marginals(draws: Draws) -> list[Marginal]:
 
 
 def red_r_hats(draws: Draws) -> np.ndarray:
-    """Each varied pulsar's larger one."""
-    pulsars = draws.red.transpose(2, 3, 0, 1)
+    """The larger one of each of the `noise`'s processes."""
+    pulsars = draws.noise.transpose(2, 3, 0, 1)
     return np.array([max(map(r_hat, fields)) for fields in pulsars])

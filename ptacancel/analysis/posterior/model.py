@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ptacancel.core.correlations import DIPOLE, HELLINGS_DOWNS, MONOPOLE, UNCORRELATED, Correlation
 from ptacancel.core.fourier import coefficient_rms
 from ptacancel.core.sources import ErrorSource
+from ptacancel.core.spectra import INDEX_LIMITS, RMS_LIMITS
 from ptacancel.core.treatment import STEEP_INDEX, Treatment
 
 AMPLITUDE, INDEX = "gw_log10_A", "gw_gamma"  # enterprise's names
 RED_FIELDS = ("log10_A", "gamma")
 RED_LIMITS = np.array([[-20.0, 0.0], [-11.0, 7.0]])  # the least and the greatest of each field
-_INDEX_LIMITS = (0.0, 7.0)
-_RMS_LIMITS = (-10.0, -4.0)  # log10 of seconds
+MULTIPOLES = {f"{each.name}_log10_A": each for each in (MONOPOLE, DIPOLE)}
 
 
 def spectrum_name(number: int) -> str:
@@ -38,6 +39,8 @@ class Model:
     correlation: float = 0.0  # from none, at 0, to Hellings-Downs at 1
     power: float = 1.0  # multiplies the common process's
     ceiling: float = math.inf  # of log10 A; the prior is cut there and not normalised again
+    multipoles: bool = False  # a monopole and a dipole beside it, each with an amplitude
+    chromatic: tuple[str, ...] = ()  # the pulsars' processes that are sampled beside red noise
 
     @property
     def blocks(self) -> list[dict[str, tuple[float, float]]]:
@@ -45,10 +48,11 @@ class Model:
         low, high = self.amplitude_limits
         blocks = [{AMPLITUDE: (low, min(high, self.ceiling))}]
         if self.free_spectrum:
-            blocks = [{spectrum_name(k): _RMS_LIMITS} for k in range(len(self.frequencies))]
+            blocks = [{spectrum_name(k): RMS_LIMITS} for k in range(len(self.frequencies))]
         elif self.gamma is None:
-            blocks[0][INDEX] = _INDEX_LIMITS
-        return blocks + [{name: _RMS_LIMITS} for name in self.sized]
+            blocks[0][INDEX] = INDEX_LIMITS
+        blocks += [{name: self.amplitude_limits} for name in MULTIPOLES if self.multipoles]
+        return blocks + [{name: RMS_LIMITS} for name in self.sized]
 
     @property
     def sized(self) -> dict[str, ErrorSource]:
@@ -73,6 +77,15 @@ class Model:
         if self.free_spectrum:
             return np.repeat(100 ** shared[: len(self.frequencies)], 2)
         return self.power * 100 ** shared[0] * self.unit_variances(shared)
+
+    def processes(self, shared: np.ndarray) -> list[tuple[np.ndarray, Correlation]]:
+        shares = {UNCORRELATED: 1 - self.correlation, HELLINGS_DOWNS: self.correlation}
+        variances = self.variances(shared)
+        found = [(share * variances, each) for each, share in shares.items() if share]
+        for name, each in MULTIPOLES.items() if self.multipoles else ():
+            law = shared[self.names.index(name)], STEEP_INDEX if self.gamma is None else self.gamma
+            found.append((coefficient_rms(np.array(self.frequencies), *law) ** 2, each))
+        return found
 
     def unit_variances(self, shared: np.ndarray) -> np.ndarray:
         """Of a power law with the model's index and A = 1."""

@@ -18,6 +18,21 @@ BORDER = 1e200  # a corner that keeps a matrix positive, whatever vector borders
 Integrated = tuple[float, np.ndarray, np.ndarray]
 
 
+def _red_frequencies(pulsar: ReducedPulsar) -> np.ndarray:
+    return pulsar.red.frequencies if pulsar.red else np.zeros(0)
+
+
+def frequencies_of(pulsar: ReducedPulsar, common: np.ndarray) -> np.ndarray:
+    """Those of its F."""
+    red = _red_frequencies(pulsar)
+    same = np.isclose(red[:, None], common, rtol=1e-12, atol=0)
+    return np.concatenate([common, red[~same.any(axis=1)]])
+
+
+def with_rounding(gram: np.ndarray) -> np.ndarray:
+    return gram * (1 + _ROUNDING * np.eye(len(gram)))
+
+
 @dataclass(frozen=True)
 class PulsarTerms:
     """For rows y = F a + G u + unit noise, the products of the columns [F, G] and y.
@@ -33,19 +48,18 @@ class PulsarTerms:
     n_common: int  # columns
     flat: np.ndarray  # the variance of each of F's coefficients for red noise of A = 1, gamma = 0
     slopes: np.ndarray  # (2, F's columns): of its logarithm, by log10 A and by gamma
+    constant: float = 0.0  # in its log-likelihood, from noise that is integrated out already
 
     @classmethod
     def of(cls, pulsar: ReducedPulsar, common: np.ndarray, errors: np.ndarray) -> "PulsarTerms":
         """`common` holds frequencies, and `errors` is G."""
-        red = pulsar.red.frequencies if pulsar.red else np.zeros(0)
-        same = np.isclose(red[:, None], common, rtol=1e-12, atol=0)
-        frequencies = np.concatenate([common, red[~same.any(axis=1)]])
+        red, frequencies = _red_frequencies(pulsar), frequencies_of(pulsar, common)
         flat = np.zeros((len(frequencies), 2))
         places = np.abs(red[:, None] - frequencies).argmin(axis=1)
         flat[places] = coefficient_rms(red, 0, 0).reshape(-1, 2) ** 2
         slopes = [np.full(flat.size, math.log(100)), -np.repeat(np.log(frequencies * YEAR), 2)]
         columns = np.hstack([pulsar.response(frequencies), errors])
-        gram = columns.T @ columns * (1 + _ROUNDING * np.eye(columns.shape[1]))
+        gram = with_rounding(columns.T @ columns)
         return cls(gram, columns.T @ pulsar.data, 2 * len(common), flat.ravel(), np.array(slopes))
 
     def __reduce__(self) -> tuple[type, tuple[object, ...]]:
@@ -79,7 +93,7 @@ class PulsarTerms:
         matrix[-1, -1] = BORDER
         return matrix
 
-    def _factor(self, variances: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, float]:
+    def factor(self, variances: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, float]:
         """L for F^T F + 1 / variances, with L^-1 F^T y as a last row, and the log-likelihood."""
         matrix = self._bordered.copy()
         matrix.ravel()[: -1 : self.size + 2] += 1 / variances
@@ -88,10 +102,12 @@ class PulsarTerms:
         if failed:
             return np.eye(len(lower)), -math.inf
         pull, diagonal = lower[-1, :-1], lower.diagonal()[:-1]
-        return lower, (pull @ pull - np.log(diagonal * diagonal * variances).sum()) / 2
+        return lower, self.constant + (
+            pull @ pull - np.log(diagonal * diagonal * variances).sum()
+        ) / 2
 
     def log_likelihood(self, variances: np.ndarray, data: np.ndarray) -> float:
-        return self._factor(variances, data)[1]
+        return self.factor(variances, data)[1]
 
     @cached_property
     def _blocks(self) -> dict[str, tuple[np.ndarray, np.ndarray, np.ndarray]]:
@@ -114,7 +130,7 @@ class PulsarTerms:
 
         X has the columns of the "common" process, of the "errors", of "both", or "all" of them.
         """
-        lower, value = self._factor(variances, data)
+        lower, value = self.factor(variances, data)
         columns, crossed, own = self._block(kind)
         spread = blas.dtrsm(1.0, lower[:-1, :-1], crossed, side=1, lower=1, trans_a=1)
         left = blas.dgemm(-1.0, spread, spread, 1.0, own, trans_b=1).T

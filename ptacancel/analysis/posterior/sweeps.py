@@ -5,28 +5,35 @@ from collections.abc import Sequence
 import numpy as np
 
 from ptacancel.analysis.posterior.amplitude import SPARES, amplitude_curve, spare_draws
+from ptacancel.analysis.posterior.chromatic_moves import ChromaticMoves
 from ptacancel.analysis.posterior.draws import Draws
 from ptacancel.analysis.posterior.guide import Guide
 from ptacancel.analysis.posterior.jumps import Jumps
-from ptacancel.analysis.posterior.likelihood import Joint, Likelihood, Parts
-from ptacancel.analysis.posterior.model import INDEX, Model
+from ptacancel.analysis.posterior.likelihood import Joint, Likelihood, Parts, Split
+from ptacancel.analysis.posterior.model import INDEX, RED_LIMITS, Model
 from ptacancel.analysis.posterior.red_jumps import RedJumps
 
 _SHARED_JUMPS, _INTEGRATED_JUMPS = 2, 6  # in each step
 _INDEX_JUMPS, _INDEX_STRIDES = 2, (0.06, 0.4)  # the strides are parts of the prior's width
 _LONG_JUMP = 0.2  # in log10 A
 _RED_ROUNDS = 2  # in each step of a correlated model, whose first move costs far more
+_CHROMATIC_SCATTER = np.array([0.3, 0.6])  # of log10 A and of gamma
 Evaluation = tuple[Joint, Parts | None]
 
 
-def from_prior(model: Model, guide: Guide, chains: int, seed: Sequence[int]) -> Draws:
-    """A history for chains to start from, far apart."""
+def from_prior(
+    model: Model, guide: Guide, chromatic: np.ndarray, chains: int, seed: Sequence[int]
+) -> Draws:
+    """A history for chains to start from, far apart. `chromatic` is as stated."""
     rng, rows = np.random.default_rng(seed), []
     low, high = model.limits
     for shared in rng.uniform(low, high, size=(8 * chains, len(low))):
         unit = rng.uniform(size=(guide.table.shape[2], 2))
         red, _ = guide.at(model.variances(shared)).from_unit(unit)
-        rows.append(Draws.row(np.nan, np.full(SPARES, shared[0]), shared, red))
+        around = (chromatic + _CHROMATIC_SCATTER * rng.normal(size=chromatic.shape)).clip(
+            *RED_LIMITS
+        )
+        rows.append(Draws.row(np.nan, np.full(SPARES, shared[0]), shared, np.vstack([red, around])))
     return Draws(model, np.reshape(rows, (chains, 8, -1)))
 
 
@@ -37,7 +44,8 @@ class Chain:
     1. moves the shared parameters, and the red noise with them, with every coefficient integrated
        out; and draws the correlated part of a background;
     2. moves a few pulsars' red noise with the common errors integrated out, and draws those errors;
-    3. draws the amplitude, and moves its index and all red noise, with the pulsars now independent.
+    3. draws the amplitude, and moves its index and all red noise, with the pulsars now independent;
+    4. moves any chromatic noise that is sampled.
 
     The best pulsars decide the errors, which in turn pin their red noise. Hence the second move.
     """
@@ -51,7 +59,8 @@ class Chain:
         number: int,
         seed: Sequence[int],
     ) -> None:
-        self._likelihood, self._guide, self._model = likelihood, guide, model
+        self._chromatic = history.chromatic[number, -1].copy()
+        self._likelihood, self._guide, self._model = likelihood.given(self._chromatic), guide, model
         self._rng = rng = np.random.default_rng([*seed, number])
         self._red = history.red[number, -1].copy()
         self._shared = history.shared[number, -1].clip(*model.limits)
@@ -61,47 +70,64 @@ class Chain:
             for block in map(slice, [0, *ends], ends)
         ] * (1 if model.free_spectrum else _SHARED_JUMPS)
         self._red_jumps = RedJumps(guide, history.red, number, rng)
+        self._chromatic_moves = ChromaticMoves(likelihood, history, rng)
 
     def advance(self, steps: int) -> np.ndarray:
         """Rows of `Draws`."""
         return np.array([self._step() for _ in range(steps)])
 
+    @property
+    def _split(self) -> Split:
+        return self._likelihood.split(self._model, self._shared)
+
     def _step(self) -> np.ndarray:
         likelihood, model = self._likelihood, self._model
-        (joint, parts), data = self._move_shared(), likelihood.data
+        joint, parts = self._move_shared()
         if model.correlation:
-            row = self._row(joint, None)
-            data = likelihood.less_correlated(model, self._shared, joint.draw(self._rng))
+            row, background = self._row(joint, None), joint.draw(self._rng)
+            data = likelihood.less(likelihood.held(self._split, background, None))
             for _ in range(_RED_ROUNDS):
                 if likelihood.n_basis:
                     joint, parts = self._with_errors(self._red, self._shared, data)
-                self._move_red(self._without_errors(joint, parts, data)[1])
-            return row
-        joint, data = self._without_errors(joint, parts, data)
-        row = self._row(joint, None if model.free_spectrum else data)
-        self._move_red(data)
+                held = likelihood.held(self._split, background, self._errors(joint, parts, data)[1])
+                self._move_red(likelihood.less(held))
+        else:
+            joint, errors = self._errors(joint, parts, likelihood.data)
+            data = likelihood.less(held := likelihood.held(self._split, None, errors))
+            row = self._row(joint, None if model.free_spectrum else data)
+            self._move_red(data)
+        if len(self._chromatic):
+            noise = self._chromatic_moves(likelihood, self._noise, self._split.own, held)
+            self._red, self._chromatic = np.split(noise, [len(self._red)])
+            self._likelihood = likelihood.given(self._chromatic)
         return row
 
-    def _without_errors(
+    @property
+    def _noise(self) -> np.ndarray:
+        return np.vstack([self._red, self._chromatic])
+
+    def _errors(
         self, joint: Joint, parts: Parts | None, data: list[np.ndarray]
-    ) -> tuple[Joint, list[np.ndarray]]:
-        """The second move, and the data less the errors that it draws."""
+    ) -> tuple[Joint, np.ndarray | None]:
+        """The second move, and the errors that it draws."""
         if parts is None:
-            return joint, data
+            return joint, None
         joint = self._move_red_integrated(joint, parts, data)
-        return joint, self._likelihood.less_errors(data, joint.draw(self._rng))
+        return joint, joint.draw(self._rng)
 
     def _row(self, joint: Joint, independent: list[np.ndarray] | None) -> np.ndarray:
         """The state as it is. The power law is then drawn anew, given `independent` data."""
         shared, spares = self._shared.copy(), np.full(SPARES, self._shared[0])
         if independent is not None:
             spares = self._move_power_law(independent)
-        return Draws.row(joint.log_likelihood, spares, shared, self._red)
+        return Draws.row(joint.log_likelihood, spares, shared, self._noise)
 
     def _evaluate(self, red: np.ndarray, shared: np.ndarray) -> Evaluation:
         likelihood, model = self._likelihood, self._model
         if model.correlation:
-            return likelihood.correlated(model, red, shared), None
+            return likelihood.correlated(
+                likelihood.split(model, shared), red, model.bounds(shared)
+            ), None
         if likelihood.n_basis:
             return self._with_errors(red, shared, likelihood.data)
         return Joint(np.eye(1), likelihood(model, red, shared)), None
@@ -109,7 +135,7 @@ class Chain:
     def _with_errors(
         self, red: np.ndarray, shared: np.ndarray, data: list[np.ndarray]
     ) -> Evaluation:
-        common = self._likelihood.own_variances(self._model, shared)
+        common = self._likelihood.split(self._model, shared).own
         parts = self._likelihood.parts(red, common, data, "errors")
         return self._likelihood.joined(parts, self._model.bounds(shared)), parts
 
@@ -141,7 +167,7 @@ class Chain:
 
     def _move_red_integrated(self, joint: Joint, parts: Parts, data: list[np.ndarray]) -> Joint:
         likelihood, (proposed, needed) = self._likelihood, self._red_proposals()
-        common = likelihood.own_variances(self._model, self._shared)
+        common = self._split.own
         bounds = self._model.bounds(self._shared)
         for place in self._red_jumps.chosen(_INTEGRATED_JUMPS):
             if needed[place] == np.inf:
@@ -184,7 +210,7 @@ class Chain:
 
     def _move_red(self, data: list[np.ndarray]) -> None:
         likelihood, (proposed, needed) = self._likelihood, self._red_proposals()
-        common = likelihood.own_variances(self._model, self._shared)
+        common = self._split.own
         for place in np.flatnonzero(needed < np.inf):
             index = likelihood.varied[place]
             pulsar = likelihood.pulsars[index]

@@ -13,6 +13,7 @@ from ptacancel.analysis.correlation.quadratic import Estimate
 from ptacancel.analysis.correlation.robustness import CURVE_BOUNDS
 from ptacancel.analysis.series import CONVENTION
 from ptacancel.core.constants import DAY
+from ptacancel.core.correlations import HELLINGS_DOWNS
 from ptacancel.core.sources import REFERENCES, SiteClocks
 from ptacancel.core.statistics import BOUNDED, STATISTICS, Statistic
 from ptacancel.output.layout.posterior import treatment_summary
@@ -58,6 +59,7 @@ def xcorr(found: XcorrResult) -> Result:
             "measured": bool(found.fit and found.fit.is_measured),
             "log_likelihood_gain": found.fit and found.fit.log_likelihood_ratio,
             "gamma": background.gamma,
+            "correlation": found.correlation,
             "n_freqs": len(background.frequencies),
         },
         "price": {statistic.name: price for statistic, price in found.prices.items()},
@@ -143,7 +145,11 @@ def _xcorr_tables(found: XcorrResult) -> Iterator[tuple[str, Table, Any]]:
     headline = found.measured[found.headline]
     if found.binned:
         bins, estimates = _binned_table(found), _frequency_table(found)
-        yield "xcorr_binned", bins, partial(correlation_plots.angular, bins)
+        yield (
+            "xcorr_binned",
+            bins,
+            partial(correlation_plots.angular, bins, found.correlation == HELLINGS_DOWNS.name),
+        )
         yield "xcorr_frequencies", estimates, partial(correlation_plots.by_frequency, estimates)
     if found.nulls:
         kinds = [kind for kind, snrs in found.nulls[found.headline].items() for _ in snrs]

@@ -15,7 +15,7 @@ from ptacancel.output.layout.shared import bounds_summary, over_draws, render, r
 from ptacancel.output.plots import posterior as plots
 from ptacancel.output.result import Result, json_bytes, table, table_of_rows
 from ptacancel.output.wording import posterior as words
-from ptacancel.results.posterior import PosteriorResult, Process, TreatedPosterior
+from ptacancel.results.posterior import SPECTRA, PosteriorResult, Process, TreatedPosterior
 
 _QUANTILES = ("p5", "p50", "p95")
 _KEYS = {AMPLITUDE: "log10_amp", INDEX: "gamma"}
@@ -30,7 +30,7 @@ def posterior(found: PosteriorResult) -> Result:
         statistics = {s.name: over_draws(own) for s, own in each.estimates.items()}
         summary[name] = treatment_summary(each) | {"statistics": statistics, "noise": None}
         runs = {kind: process.posterior for kind, process in each.processes.items()}
-        runs |= {"free_spectrum": each.spectrum} if each.spectrum else {}
+        runs |= each.others
         for kind, run in runs.items():
             stem = f"chains/{name}_{kind}{'' if run.converged else '_unconverged'}"
             chains[stem] = _chain(run, found.varied)
@@ -41,7 +41,7 @@ def posterior(found: PosteriorResult) -> Result:
     summary |= {
         "unavailable": found.unavailable,
         "verdict": words.verdict(found),
-        "caveat": words.CAVEAT,
+        "caveat": words.caveat(found),
     }
     result = result_of(
         found,
@@ -58,22 +58,22 @@ def posterior(found: PosteriorResult) -> Result:
     if converged and found.varied:
         red = result.tables["posterior_red_noise"] = _red_table(converged, found.varied)
         result.figures["posterior_red_noise"] = partial(plots.red_noise, red)
-    if spectra := {
-        n: t.spectrum for n, t in found.treatments.items() if t.spectrum and t.spectrum.converged
-    }:
-        result.tables["posterior_spectrum"] = _spectrum_table(spectra)
-        result.figures["posterior_spectrum"] = partial(plots.violins, spectra)
+    for kind, stem in zip(SPECTRA, ("posterior_spectrum", "posterior_hd_spectrum"), strict=True):
+        each_run = {name: each.others.get(kind) for name, each in found.treatments.items()}
+        if spectra := {name: run for name, run in each_run.items() if run and run.converged}:
+            result.tables[stem] = _spectrum_table(spectra)
+            result.figures[stem] = partial(plots.violins, spectra)
     return result
 
 
 def treatment_summary(found: TreatedPosterior) -> dict[str, Any]:
     summary: dict[str, Any] = {kind: _process(each) for kind, each in found.processes.items()}
     summary |= _factor("common", found.over_none) | _factor("hd", found.over_uncorrelated)
-    if run := found.spectrum:
-        rms = [
-            _marginal(each, run.converged) for each in run.shared[: len(found.model.frequencies)]
-        ]
-        summary["free_spectrum"] = {"converged": run.converged, "log10_rho": rms}
+    for kind, run in found.others.items():
+        rms = [_marginal(e, run.converged) for e in run.shared[: len(found.model.frequencies)]]
+        summary[kind] = (
+            {"converged": run.converged, "log10_rho": rms} if kind in SPECTRA else _run(run)
+        )
     return summary | (bounds_summary(found.bounds) if found.bounds else {"valid": True})
 
 
@@ -112,7 +112,8 @@ def _process(process: Process) -> dict[str, Any]:
 def _chain(run: Posterior, varied: tuple[str, ...]) -> Table:
     chains = len(run.draws.rows)
     kept = run.draws.thinned(_MOST_ROWS // chains).pooled
-    names = kept.model.names + [f"{p}_red_noise_{key}" for p in varied for key in RED_FIELDS]
+    noise = [*(f"{name}_red_noise" for name in varied), *kept.model.chromatic]
+    names = kept.model.names + [f"{process}_{key}" for process in noise for key in RED_FIELDS]
     numbers = np.repeat(np.arange(chains), len(kept.rows) // chains)
     columns = dict(zip(names, kept.parameters.T, strict=True))
     return table(columns | {"lnlike": kept.log_likelihood, "chain": numbers})
@@ -124,7 +125,9 @@ def _red_table(treatments: dict[str, TreatedPosterior], varied: tuple[str, ...])
     quantiles = np.hstack([np.quantile(run.draws.pooled.red, LEVELS, axis=0) for run in runs])
     for field, own in zip(RED_FIELDS, quantiles.transpose(2, 0, 1), strict=True):
         columns |= {f"{field}_{key}": values for key, values in zip(_QUANTILES, own, strict=True)}
-    return table(columns | {"r_hat": np.concatenate([run.red_r_hats for run in runs])})
+    return table(
+        columns | {"r_hat": np.concatenate([run.red_r_hats[: len(varied)] for run in runs])}
+    )
 
 
 def _spectrum_table(spectra: dict[str, Posterior]) -> Table:

@@ -35,7 +35,7 @@ def _power_of_ten(values: Any) -> tuple[float, str]:
     return 10.0**exponent, f"($10^{{{exponent}}}$)"
 
 
-def angular(bins: Table) -> Any:
+def angular(bins: Table, is_hellings_downs: bool = True) -> Any:
     styles = {
         Family.STANDARD: ("No cancelling", ORANGE),
         Family.BOUNDED: ("Bounded errors", BLACK),
@@ -50,7 +50,8 @@ def angular(bins: Table) -> Any:
     ):
         unit, scale = _power_of_ten(np.abs(bins[kind]) + bins[f"{kind}_err"])
         curve = hellings_downs_curve(np.cos(np.radians(angles))) * amp2 / unit
-        axes.plot(angles, curve, ":", color=GREY, label="Hellings-Downs")
+        if is_hellings_downs:
+            axes.plot(angles, curve, ":", color=GREY, label="Hellings-Downs")
         axes.plot(
             bins["angle"], bins[f"{kind}_expected"] / unit, color="black", lw=1, label=expected
         )

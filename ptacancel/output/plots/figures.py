@@ -3,6 +3,7 @@
 import calendar
 import io
 from collections.abc import Callable
+from functools import partial
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -44,6 +45,21 @@ def new_figure(height: float, width: float = 8.5, margins: dict[str, float] | No
             wspace=margins.get("wspace"),
         )
     return figure
+
+
+def styled_figure(draw: Callable[[], "Figure"]) -> "Figure":
+    """A notebook shows it without pyplot, which would keep every figure open."""
+    import matplotlib.style
+
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = draw()
+    vars(figure)["_repr_png_"] = partial(_png, figure)
+    return figure
+
+
+def _png(figure: "Figure") -> bytes:
+    figure.savefig(buffer := io.BytesIO(), format="png", dpi=100)
+    return buffer.getvalue()
 
 
 def figure_bytes(draw: Callable[[], "Figure"], suffix: str, description: str) -> bytes:

@@ -132,6 +132,9 @@ def violins(spectra: Mapping[str, Posterior]) -> Any:
         for body in drawn["bodies"]:
             body.set(facecolor=TREATMENT_COLOURS[name], alpha=0.5)
         axes.plot(places, np.median(values, axis=0), "_", color=GREY)
-        axes.set(title=f"Free spectrum, {name}", ylabel="log$_{10}$ rms (s)")
+        axes.set(
+            title=f"Free spectrum, {name}{', Hellings-Downs' * bool(run.draws.model.correlation)}",
+            ylabel="log$_{10}$ rms (s)",
+        )
     panels[-1].set_xlabel("Frequency (nHz)")
     return figure

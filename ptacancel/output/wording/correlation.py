@@ -2,6 +2,7 @@
 
 from ptacancel.analysis.correlation.measurement import Measured
 from ptacancel.analysis.significance import THRESHOLD, gaussian_sigma
+from ptacancel.core.correlations import HELLINGS_DOWNS
 from ptacancel.core.errors import counted
 from ptacancel.core.sources import KINDS, REFERENCES
 from ptacancel.core.statistics import BOUNDED, KERNEL_BLIND, KERNEL_OPTIMAL, STANDARD, Statistic
@@ -242,6 +243,8 @@ def _line(statistic: Statistic, each: Measured) -> str:
 
 def describe_correlation(found: XcorrResult) -> list[str]:
     lines = [describe_common_process(found)]
+    if found.correlation != HELLINGS_DOWNS.name:
+        lines.append(f"The correlation that is sought is {found.correlation}, not Hellings-Downs.")
     for statistic, each in found.measured.items():
         line = _line(statistic, each)
         if found.noise_draws:

@@ -5,23 +5,21 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ptacancel.analysis.posterior import model
 from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.marginals import Marginal
-from ptacancel.analysis.posterior.model import INDEX
+from ptacancel.analysis.posterior.model import AMPLITUDE, INDEX
 from ptacancel.output.wording.bounds import describe_sources, describe_test, duration
 from ptacancel.output.wording.shared import describe_doubts
 from ptacancel.results.posterior import (
     HELLINGS_DOWNS,
+    MULTIPOLES,
     UNCORRELATED,
     PosteriorResult,
     Process,
     TreatedPosterior,
 )
 
-CAVEAT = (
-    "The posterior varies each pulsar's red noise, and takes its white and chromatic noise as "
-    "stated. Unlike a robust p-value, a Bayes factor makes no allowance for an error in those."
-)
 NOT_CONVERGED = "not converged"
 _STRONG, _SOME = 2.0, 1.0  # log10 of a Bayes factor
 PROCESS_LABELS = {UNCORRELATED: "uncorrelated", HELLINGS_DOWNS: "Hellings-Downs"}
@@ -30,6 +28,16 @@ _SETTINGS = {
     "bounded": "Allowing for bounded {} errors",
     "standard": "With nothing cancelled",
 }
+
+
+def caveat(found: PosteriorResult) -> str:
+    varied, stated = "red noise", "white and chromatic noise"
+    if any(each.model.chromatic for each in found.treatments.values()):
+        varied, stated = "red, DM and scattering noise", "white and other noise"
+    return (
+        f"The posterior varies each pulsar's {varied}, and takes its {stated} as stated. Unlike a "
+        "robust p-value, a Bayes factor makes no allowance for an error in those."
+    )
 
 
 def interval(marginal: Marginal) -> str:
@@ -127,6 +135,10 @@ def other_parameters(found: TreatedPosterior) -> list[str]:
     for name, source in found.model.sized.items():
         low, middle, high = map(duration, 10 ** run.marginal(name).quantiles)
         lines.append(f"{source.noun} error {middle} ({low} to {high}) in rms")
+    if (together := found.others.get(MULTIPOLES)) and together.converged:
+        labels = {AMPLITUDE: "Hellings-Downs"} | {k: v.name for k, v in model.MULTIPOLES.items()}
+        each = (f"{label} {interval(together.marginal(key))}" for key, label in labels.items())
+        lines.append(f"log10 A when fitted together: {', '.join(each)}")
     for statistic, estimates in found.estimates.items():
         snrs = [each.snr for each in estimates]
         if math.isfinite(np.mean(snrs)):

@@ -62,7 +62,7 @@ def _qualified(found: Measured, statistic: Statistic, prepared: PreparedArray) -
     array = prepared.array_with_common
     array = array if statistic.is_exact else array.uncancelled()
     terms = 2 * len(prepared.background_shape.frequencies)
-    ceiling = greatest_snr(array.directions, array.sky_patterns, terms, statistic.blinded)
+    ceiling = greatest_snr(array.cross, array.sky_patterns, terms, statistic.blinded)
     few = ceiling < EVIDENCE or len(array) < FEWEST_PULSARS
     doubts = prepared.doubts(bool(statistic.cancels and prepared.treatment.errors))
     robust = dataclasses.replace(found.robust, too_few=few).doubted(*doubts)

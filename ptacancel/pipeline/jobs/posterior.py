@@ -6,7 +6,6 @@ from ptacancel.analysis.bound_test import tested_bounds
 from ptacancel.analysis.posterior.evidence import BayesFactor
 from ptacancel.analysis.posterior.model import Model
 from ptacancel.analysis.posterior.sampling import Effort, Sampler
-from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.errors import Notes, PtacancelError, UsageError, listing
 from ptacancel.core.statistics import Family
 from ptacancel.core.treatment import CANCEL_NONE, Treatment
@@ -14,10 +13,14 @@ from ptacancel.pipeline.chain_engine import ChainEngine
 from ptacancel.pipeline.posterior_draws import likeliest_noise, statistics_over
 from ptacancel.pipeline.prepared import PreparedArray, require_room
 from ptacancel.pipeline.recording import array_record
+from ptacancel.pipeline.sampled_noise import SampledNoise
 from ptacancel.pipeline.settings import Settings
 from ptacancel.pipeline.workspace import Workspace
 from ptacancel.results.posterior import (
+    FREE_SPECTRUM,
+    HD_SPECTRUM,
     HELLINGS_DOWNS,
+    MULTIPOLES,
     UNCORRELATED,
     PosteriorResult,
     Process,
@@ -25,7 +28,6 @@ from ptacancel.results.posterior import (
 )
 
 _FAMILIES = {"standard": Family.STANDARD, "bounded": Family.BOUNDED, "cancelled": Family.KERNEL}
-_NO_RED_NOISE = {"red_noise_log10_A": -20.0, "red_noise_gamma": 3.0}
 _PILED_UP = 0.03  # in log10 A, below the prior's end
 
 
@@ -35,9 +37,9 @@ def posterior(
     """The `extras` are finer quantiles, the statistics over the draws, and the likeliest noise."""
     notes = Notes()
     treatments, unavailable = _treatments(prepared, settings, notes)
-    pulsars = _with_red_noise_free(prepared, settings, workspace, notes)
+    noise = SampledNoise.of(prepared, settings, workspace, notes)
+    pulsars, frequencies = noise.pulsars, noise.frequencies
     effort = Effort(settings.ess, settings.chains, settings.max_steps)
-    frequencies = prepared.background_shape.frequencies
     terms = 2 * len(frequencies) * len(pulsars)
     require_room(2 * workspace.jobs * terms**2, "Lower --gw-freqs or --jobs.")
     found = {}
@@ -48,8 +50,9 @@ def posterior(
             (settings.gw_prior[0], settings.gw_prior[1]),
             None if settings.vary_gamma else settings.gw_gamma,
             fit_bounds=settings.fit_bounds and name == "bounded",
+            chromatic=noise.processes,
         )
-        engine = ChainEngine(pulsars, model, settings, workspace)
+        engine = ChainEngine(noise.likelihood(treatment), settings, workspace)
         each = _sampled(name, model, engine, effort, settings, extras)
         if name == "bounded" and not model.fit_bounds:
             bounds = tested_bounds(prepared.array_with_common, prepared.common)
@@ -64,9 +67,8 @@ def posterior(
         found[name] = each
         _warn(name, each, settings, notes)
     made = array_record(prepared, settings, ("bounds", "posterior", "draws"), notes)
-    varied = tuple(pulsar.name for pulsar in pulsars if pulsar.red)
     withheld = prepared.doubts(cancels=False)
-    return PosteriorResult(made, varied, found, unavailable, tuple(notes.warnings), withheld)
+    return PosteriorResult(made, noise.varied, found, unavailable, tuple(notes.warnings), withheld)
 
 
 def _treatments(
@@ -96,31 +98,11 @@ def _treatments(
         raise PtacancelError(f"There is {notes.warnings[0]}. Add standard to --treatments.")
     if settings.fit_bounds and "bounded" not in wanted:
         raise UsageError("--fit-bounds needs the bounded treatment, and an error to treat.")
+    if settings.multipoles and "standard" not in wanted:
+        raise UsageError("--multipoles fits what the other treatments remove. Add standard.")
     if "cancelled" in wanted:
         prepared.require_sky()
     return wanted, reasons
-
-
-def _with_red_noise_free(
-    prepared: PreparedArray, settings: Settings, workspace: Workspace, notes: Notes
-) -> list[ReducedPulsar]:
-    """A pulsar is reduced again if it had no red noise, or some too fast to be kept apart."""
-    pulsars = list(prepared.pulsars)
-    lacking = [index for index, pulsar in enumerate(pulsars) if pulsar.red is None]
-    overrides = _NO_RED_NOISE if settings.sample_red == "all" else {}
-    datasets = [prepared.release.datasets[index].overridden(overrides) for index in lacking]
-    reducer = dataclasses.replace(prepared.reducer, whole_red=True)
-    for index, reduction in zip(lacking, reducer.reduce_all(datasets, workspace), strict=True):
-        pulsars[index] = reduction.pulsar
-    if shaped := [p.name for p in pulsars if p.red and p.red.shape is not None]:
-        notes.warn(f"the posterior samples a power law for the red noise of {listing(shaped)}")
-    pulsars = [
-        dataclasses.replace(p, red=dataclasses.replace(p.red, shape=None)) if p.red else p
-        for p in pulsars
-    ]
-    if fixed := [pulsar.name for pulsar in pulsars if pulsar.red is None]:
-        notes.adapt(f"the posterior gives no red noise to {listing(fixed)}, whose noise has none")
-    return pulsars
 
 
 def _sampled(
@@ -134,7 +116,7 @@ def _sampled(
         limit = sampler.sample(dataclasses.replace(model, linear=True), first.draws)
     with engine.task(f"{name}, Bayes factor"):
         over_none = sampler.over_no_process(first) if first.converged else None
-    processes, spectrum = {UNCORRELATED: Process(first, limit)}, None
+    processes, others = {UNCORRELATED: Process(first, limit)}, {}
     over_uncorrelated: BayesFactor | None = None
     if settings.hellings_downs:
         with engine.task(f"{name}, Hellings-Downs"):
@@ -148,16 +130,21 @@ def _sampled(
             else:
                 correlated_limit, _ = sampler.correlated(limit)
         processes[HELLINGS_DOWNS] = Process(correlated, correlated_limit)
-    if settings.free_spectrum:
+    if settings.free_spectrum or settings.hd_spectrum:
         with engine.task(f"{name}, free spectrum"):
-            spectrum = sampler.sample(dataclasses.replace(model, free_spectrum=True))
-    return TreatedPosterior(
-        model, processes, over_none, over_uncorrelated, spectrum, None, {}, None
-    )
+            others[FREE_SPECTRUM] = sampler.sample(dataclasses.replace(model, free_spectrum=True))
+    if settings.hd_spectrum:
+        with engine.task(f"{name}, Hellings-Downs free spectrum"):
+            others[HD_SPECTRUM], _ = sampler.correlated(others[FREE_SPECTRUM])
+    if settings.multipoles and name == "standard":
+        with engine.task(f"{name}, multipoles"):
+            together = dataclasses.replace(model, correlation=1.0, multipoles=True)
+            others[MULTIPOLES] = sampler.sample(together)
+    return TreatedPosterior(model, processes, over_none, over_uncorrelated, others, None, {}, None)
 
 
 def _warn(name: str, found: TreatedPosterior, settings: Settings, notes: Notes) -> None:
-    runs = {"free spectrum": found.spectrum} if found.spectrum else {}
+    runs = {kind.replace("_", " "): run for kind, run in found.others.items()}
     for correlation, process in found.processes.items():
         runs |= {f"{correlation} posterior": process.posterior}
         runs |= {f"{correlation} upper limit": process.limit}
@@ -166,7 +153,7 @@ def _warn(name: str, found: TreatedPosterior, settings: Settings, notes: Notes) 
             notes.warn(
                 f"the {name} {label} did not converge, and is not quoted: {run.ess:.0f} effective "
                 f"samples of {settings.ess}, R-hat {run.r_hat:.3f}, and up to "
-                f"{run.red_r_hats.max(initial=1):.3f} for red noise. Raise --max-steps."
+                f"{run.red_r_hats.max(initial=1):.3f} for the pulsars' noise. Raise --max-steps."
             )
     missing = found.over_none is None or (settings.hellings_downs and not found.over_uncorrelated)
     if missing and all(run.converged for run in runs.values()):

@@ -55,6 +55,9 @@ def _measured(
     prepared = prepare(
         whole.release.of_only(releases, workspace), settings, workspace, whole.reducer
     )
+    prepared = dataclasses.replace(
+        prepared, correlation=whole.correlation, background_shape=whole.background_shape
+    )
     lacking = unavailable_statistics(prepared, settings)
     try:
         prepared.require_sky()

@@ -50,7 +50,7 @@ def with_sites(
     for part in measurements(every, fresh, pairs, None, workspace).values():
         measured |= part.measured
     reasons |= {statistic: NO_OVERLAP for statistic in wanted if statistic not in measured}
-    standard = (pairs.fit(["hellings_downs"]) or {}).get("hellings_downs")
+    standard = pairs.alone(array.correlation)
     prices = {s: each.sigma / standard.sigma for s, each in measured.items() if standard}
     if BOUNDED not in measured or known_bounds is None:
         return WithSites(every.bounds, background, measured, prices, reasons, None, ())

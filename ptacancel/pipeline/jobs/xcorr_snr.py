@@ -106,7 +106,7 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         measured,
         reasons,
         headline,
-        Multipoles({n: (pairs.fit([n]) or {}).get(n) for n in PATTERNS}, pairs.fit(PATTERNS)),
+        Multipoles({each.name: pairs.alone(each) for each in PATTERNS}, pairs.fit(PATTERNS)),
         {family: part.binned for family, part in parts.items() if part.binned},
         nulls,
         without,
@@ -118,4 +118,5 @@ def xcorr_snr(prepared: PreparedArray, settings: Settings, workspace: Workspace)
         releases,
         prepared.noise_dictionary,
         errors,
+        prepared.correlation.name,
     )

@@ -153,7 +153,9 @@ def _time(
         backends=backends,
         telescopes=telescopes,
         flags=tim.flags,
-        dispersion=dispersion_data(model, toas, tim, solution, noise_lines, selectable, notes),
+        dispersion=dispersion_data(
+            model, toas, solution.parameters, noise_lines, selectable, notes
+        ),
         noise=noise,
         model=details,
         notes=notes,
