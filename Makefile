@@ -48,8 +48,8 @@ pictures: $(VENV)/.installed
 	$(BIN)/python docs/draw_pictures.py
 	$(BIN)/ptacancel simulate -c configs/demo.yaml -o out/array
 	$(BIN)/ptacancel run out/array -o out/pictures
-	$(BIN)/ptacancel posterior out/array --treatments cancelled -o out/pictures
-	cd out/pictures && cp reconstruction.png xcorr_binned.png posterior.png ../../docs/pictures
+	$(BIN)/ptacancel posterior sample_data --treatments cancelled -o out/twelve
+	cp out/pictures/reconstruction.png out/pictures/xcorr_binned.png out/twelve/posterior.png docs/pictures
 
 # The README's picture. It needs the NANOGrav 11-year files; see configs/nanograv.yaml.
 headline: $(VENV)/.installed-de421

@@ -16,6 +16,7 @@ ON_NG11 = (
     cases.joined,
     posterior.posterior,
     posterior.samplers,
+    posterior.likelihood,
 )
 CASES = {case.__name__: case for case in (*ON_NG11, cases.hasasia, cases.scaling, cases.large)}
 

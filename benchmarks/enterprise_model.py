@@ -27,6 +27,7 @@ def array_of(
     correlated: bool = False,
     vary_gamma: bool = False,
     marginalising: bool = False,
+    dense: bool = False,
 ) -> tuple[signal_base.PTA, dict[str, float]]:
     """The model, and the stated noise. A `marginalising` timing model is the faster to sample."""
     span = max(p.toas.max() for p in pulsars) - min(p.toas.min() for p in pulsars)
@@ -49,6 +50,7 @@ def array_of(
         model += gp_signals.FourierBasisCommonGP(common, utils.hd_orf(), **basis)
     else:
         model += gp_signals.FourierBasisGP(common, **basis)
-    array = signal_base.PTA([model(pulsar) for pulsar in pulsars])
+    algebra = signal_base.LogLikelihoodDenseCholesky if dense else signal_base.LogLikelihood
+    array = signal_base.PTA([model(pulsar) for pulsar in pulsars], lnlikelihood=algebra)
     array.set_default_params(values)
     return array, values

@@ -54,3 +54,16 @@ def samplers(scratch: Path) -> None:
             rate,
         )
         report(f"ptacancel over {name}", ess / run.cpu / rate, least=factor)
+
+
+def likelihood(scratch: Path) -> None:
+    """one evaluation on ng11, with Hellings-Downs and every red noise changed, on one thread"""
+    tools = ["ptacancel", "enterprise", "enterprise-dense"]
+    tools += ["discovery"] * bool(importlib.util.find_spec("discovery"))
+    seconds = {}
+    for tool in tools:
+        given = "-m", "benchmarks.likelihood_calls", tool, ng11_feathers(scratch)
+        seconds[tool] = float(python(*given, environment=ONE_THREAD).output.split()[-1])
+        report(tool, 1e3 * seconds[tool], "ms")
+    fastest = min(seconds["enterprise"], seconds["enterprise-dense"])
+    report("enterprise's faster over ptacancel", fastest / seconds["ptacancel"], least=10)
