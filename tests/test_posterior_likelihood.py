@@ -168,3 +168,26 @@ def test_likelihood_differences_match_enterprise(cli, tmp_path, measured):
             gaps.append(values[-1] - theirs.get_lnlikelihood(point))
     assert np.ptp(values) > 10
     assert measured("posterior likelihood, from enterprise", np.ptp(gaps), "within 0.001") < 1e-3
+
+
+@pytest.mark.parametrize("name", ["standard", "cancelled"])
+def test_correlated_draws_have_the_posteriors_mean_and_covariance(name):
+    array, red, shared = SmallArray(7, 0), np.zeros((0, 2)), np.array([-13.3, -13.6, -13.5])
+    pulsars, rng = array.draw(np.random.default_rng(0), -13.2, red, error=1e-7), chance.generator(0)
+    model = array.model(TREATMENTS[name], correlation=1.0, multipoles=True)
+    likelihood = Likelihood(pulsars, array.frequencies, model.treatment)
+    split = likelihood.split(model, shared)
+    responses = scipy.linalg.block_diag(*(p.response(array.frequencies) for p in pulsars))
+    prior = sum(np.kron(pattern.rest, np.diag(own)) for own, pattern in split.correlated)
+    errors = [p.in_band @ p.band.error_factor(math.inf, 13 / 3) for p in pulsars]
+    patterns = model.treatment.patterns(array.directions)
+    others = [
+        responses * np.tile(split.own, 7) ** 0.5,
+        np.vstack(list(map(np.kron, patterns, errors))),
+    ]
+    covariance = np.eye(len(responses)) + sum(each @ each.T for each in others)
+    gain = np.linalg.solve(covariance + responses @ prior @ responses.T, responses @ prior).T
+    found = likelihood.correlated(split, red, model.bounds(shared))
+    draws = np.array([found.draw(rng).ravel() for _ in range(3000)]).T
+    chance.assert_mean(draws, gain @ np.concatenate([p.data for p in pulsars]))
+    chance.assert_covariance(draws[:16], (prior - gain @ responses @ prior)[:16, :16])

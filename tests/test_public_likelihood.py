@@ -37,8 +37,11 @@ def mixed(tmp_path_factory):
     return Analysis(folder, gw_freqs=4, sample_chromatic=True)
 
 
-def dense(prepared, treatment, processes, point):
-    """`processes` has each common one's variances and correlation."""
+def dense(prepared, treatment, processes, point, whole):
+    """`processes` has each common one's variances and correlation.
+
+    Errors lie in the band's basis or, if `whole`, in the sinusoids that it gives to 1e-7.
+    """
     band, frequencies = prepared.reducer.band, prepared.background_shape.frequencies
     data, own, commons, errors = [], [], [], []
     for part in prepared.release.parts:
@@ -57,8 +60,13 @@ def dense(prepared, treatment, processes, point):
             treatment.delays(unit, pulsar.direction, pulsar.sites)[:, None]
             for unit in np.eye(len(treatment.series))
         )
-        sized = zip(weights, treatment.bounds, strict=True)
-        columns = [w * tones * band.error_rms(bound, treatment.gamma) for w, bound in sized]
+        shapes = (
+            tones * band.error_rms(bound, treatment.gamma)
+            if whole
+            else band.basis(pulsar.toas) @ band.error_factor(bound, treatment.gamma)
+            for bound in treatment.bounds
+        )
+        columns = [w * shape for w, shape in zip(weights, shapes, strict=True)]
         errors.append(whitening @ np.hstack([tones[:, :0], *columns]))
     factors = [scipy.linalg.block_diag(*own), np.vstack(errors)]
     for variances, name in processes:
@@ -83,6 +91,7 @@ def dense(prepared, treatment, processes, point):
 def test_differences_match_dense_algebra(mixed, name, sources, treatment):
     prepared, rng, values, gaps = mixed._runner.prepared, np.random.default_rng(0), [], []
     frequencies = prepared.background_shape.frequencies
+    wholes = [False] if sources else [False, True]
     for kinds, spectrum in (
         (["uncorrelated"], "power_law"),
         (["hellings_downs"], "free"),
@@ -100,12 +109,10 @@ def test_differences_match_dense_algebra(mixed, name, sources, treatment):
             amplitudes = (point[f"{prefix}_log10_A"] for prefix in ("gw", *kinds[1:]))
             variances = [Spectrum(frequencies, each, 13 / 3).rms ** 2 for each in amplitudes]
         values.append(likelihood(point))
-        gaps.append(
-            values[-1] - dense(prepared, treatment, zip(variances, kinds, strict=True), point)
-        )
+        processes = list(zip(variances, kinds, strict=True))
+        gaps.append([values[-1] - dense(prepared, treatment, processes, point, w) for w in wholes])
         assert likelihood(list(point.values())) == values[-1]
-    # The sum of the sites' errors is the clock's, and rounding in that direction costs a digit.
-    assert np.ptp(values) > 10 and np.ptp(gaps) < (5e-3 if sources == ["clock", "sites"] else 1e-3)
+    assert np.ptp(values) > 10 and np.all(np.ptp(gaps, axis=0) < np.where(wholes, 1e-3, 1e-4))
     assert sum("_gp_" in name for name in likelihood.parameters) == 2 * 7
 
 

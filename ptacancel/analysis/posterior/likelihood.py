@@ -14,6 +14,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ptacancel.analysis.posterior.chromatic import ChromaticTerms
+from ptacancel.analysis.posterior.common import Measured, Pattern, Split
 from ptacancel.analysis.posterior.model import Model
 from ptacancel.analysis.posterior.pulsar import BORDER, Integrated, PulsarTerms
 from ptacancel.array.chromatic import ChromaticRows
@@ -21,14 +22,8 @@ from ptacancel.array.patterns import Patterns
 from ptacancel.array.projector import sightlines_of
 from ptacancel.array.reduction import ReducedPulsar
 from ptacancel.core.correlations import Correlation
-from ptacancel.core.lazy import cached_property
 from ptacancel.core.linalg import triangle
 from ptacancel.core.treatment import LARGEST_ERROR, Treatment
-
-# A correlation's least eigenvalue is power that each pulsar has on its own. Counting a little less
-# as such keeps the matrix of the rest invertible, and a floor does so for a monopole or a dipole.
-_OWN, _FLOOR = 0.9, 1e-11
-_NO_VARIANCE = 1e-200  # s^2
 
 
 class Shared(Protocol):
@@ -39,57 +34,6 @@ class Shared(Protocol):
 
     def bounds(self, shared: np.ndarray) -> tuple[float, ...]:
         """Of each treated series."""
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """A correlation matrix, as `own` times the identity and the `rest`."""
-
-    own: float
-    rest: np.ndarray | None
-
-    @classmethod
-    def of(cls, correlation: Correlation, directions: np.ndarray) -> "Pattern":
-        powers, modes = correlation.modes(directions)
-        if np.ptp(powers) < _FLOOR * powers[-1]:
-            return cls(float(powers[0]), None)
-        rest = (powers - _OWN * powers[0]).clip(_FLOOR * powers.mean())
-        return cls(_OWN * float(powers[0]), modes * rest @ modes.T)
-
-    @cached_property
-    def inverted(self) -> tuple[np.ndarray, float]:
-        assert self.rest is not None
-        return _inverted(self.rest)
-
-
-def _inverted(matrices: np.ndarray) -> tuple[np.ndarray, float]:
-    """With the sum of their log-determinants."""
-    powers, modes = np.linalg.eigh(matrices)
-    return modes / powers[..., None, :] @ modes.mT, float(np.log(powers).sum())
-
-
-@dataclass(frozen=True)
-class Split:
-    """The common processes, as what is independent between the pulsars and what is not."""
-
-    own: np.ndarray  # variances
-    correlated: list[tuple[np.ndarray, Pattern]]
-
-    @cached_property
-    def rms(self) -> np.ndarray:
-        """The unit of the correlated coefficients."""
-        return np.sqrt(sum(variances for variances, _ in self.correlated))
-
-    def prior(self) -> tuple[np.ndarray, float]:
-        """Their precision, (frequencies, pulsars, pulsars), and minus its log-determinant."""
-        count = len(self.rms) // 2
-        if len(self.correlated) == 1:
-            inverse, logarithm = self.correlated[0][1].inverted
-            return np.broadcast_to(inverse, (count, *inverse.shape)), 2 * count * logarithm
-        shares = np.array([variances[::2] for variances, _ in self.correlated]) / self.rms[::2] ** 2
-        rests = np.array([pattern.rest for _, pattern in self.correlated])
-        inverse, logarithm = _inverted(np.tensordot(shares.T, rests, 1))
-        return inverse, 2 * logarithm
 
 
 @dataclass(frozen=True)
@@ -112,6 +56,23 @@ class Joint:
     def draw(self, rng: np.random.Generator) -> np.ndarray:
         whitened = np.append(self.lower[-1, :-1] + rng.normal(size=len(self.lower) - 1), 0)
         return lapack.dtrtrs(self.lower, whitened, lower=1, trans=1)[0][:-1]
+
+
+@dataclass(frozen=True)
+class Correlated:
+    """With the correlated part of the common processes integrated out, and then the errors."""
+
+    measured: Measured
+    rows: np.ndarray  # [W, z], stacked
+    errors: Joint
+
+    @property
+    def log_likelihood(self) -> float:
+        return self.errors.log_likelihood
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """That part's coefficients: (pulsars, terms)."""
+        return self.measured.draw(self.rows[:, -1] - self.rows[:, :-1] @ self.errors.draw(rng), rng)
 
 
 @dataclass(frozen=True)
@@ -206,11 +167,7 @@ class Likelihood:
         return self._correlations[correlation]
 
     def split(self, model: Shared, shared: np.ndarray) -> Split:
-        each = [(own, self.pattern(correlation)) for own, correlation in model.processes(shared)]
-        return Split(
-            np.sum([own * pattern.own for own, pattern in each], axis=0),
-            [(own + _NO_VARIANCE, pattern) for own, pattern in each if pattern.rest is not None],
-        )
+        return Split.of([(own, self.pattern(each)) for own, each in model.processes(shared)])
 
     @property
     def data(self) -> list[np.ndarray]:
@@ -278,35 +235,33 @@ class Likelihood:
         np.einsum("ii->i", matrix)[:-1] += rms**-2
         return -np.log(rms).sum()
 
-    def correlated(self, split: Split, red: np.ndarray, bounds: Sequence[float]) -> Joint:
-        """With the background's correlated part, in units of its rms, and then the errors."""
-        count, terms = len(self.pulsars), self.n_common
+    def correlated(self, split: Split, red: np.ndarray, bounds: Sequence[float]) -> Correlated:
+        terms, size = self.n_common, self.n_series * self.n_basis
         parts = self.parts(red, split.own, self.data, "both")
-        rms, head = split.rms, count * terms
-        precision, log_determinant = split.prior()
-        matrix = np.zeros((head + self.n_series * self.n_basis + 1,) * 2)
-        each = zip(range(0, head, terms), parts.grams, self.patterns.of_pulsars, strict=True)
-        for start, gram, pattern in each:
-            rows, scaled = slice(start, start + terms), gram[:terms] * rms[:, None]
-            matrix[rows, rows] = scaled[:, :terms] * rms
-            crossed = pattern.T @ scaled[:, terms:].reshape(terms, len(pattern), self.n_basis)
-            matrix[rows, head:-1] = crossed.reshape(terms, -1)
-        for term in range(terms):
-            matrix[term:head:terms, term:head:terms] += precision[term // 2]
-        matrix[:head, -1] = np.concatenate([data[:terms] * rms for data in parts.data])
-        errors = [g[terms:, terms:] for g in parts.grams], [data[terms:] for data in parts.data]
-        value = self._fill_errors(matrix[head:, head:], *errors, bounds)
-        return Joint.of(matrix, parts.values.sum() + value - log_determinant / 2)
+        measured = Measured(split, parts.grams, parts.data)
+        rows = np.empty((sum(map(len, measured.rows)), size + 1))
+        rows[:, -1] = np.concatenate([own[:, -1] for own in measured.rows])
+        matrix, value = np.zeros((size + 1, size + 1)), 0.0
+        if size:
+            each = zip(measured.rows, self.patterns.of_pulsars, strict=True)
+            spread = [p.T @ own[:, :-1].reshape(len(own), len(p), self.n_basis) for own, p in each]
+            rows[:, :-1] = np.concatenate(spread).reshape(len(rows), size)
+            # What the rows say of the errors is taken out, and put back once it is whitened.
+            taken = [own[:, :-1].T @ own for own in measured.rows]
+            grams = [g[terms:, terms:] - t[:, :-1] for g, t in zip(parts.grams, taken, strict=True)]
+            data = [y[terms:] - t[:, -1] for y, t in zip(parts.data, taken, strict=True)]
+            value = self._fill_errors(matrix, grams, data, bounds)
+        white = measured.whitened(rows)
+        products = white.T @ white
+        value += (rows[:, -1] @ rows[:, -1] - products[-1, -1] - measured.log_determinant) / 2
+        return Correlated(measured, rows, Joint.of(matrix + products, parts.values.sum() + value))
 
-    def held(
-        self, split: Split, background: np.ndarray | None, errors: np.ndarray | None
-    ) -> list[np.ndarray]:
+    def held(self, background: np.ndarray | None, errors: np.ndarray | None) -> list[np.ndarray]:
         """Each pulsar's coefficients of [F, G], for draws from `correlated` and from `joined`."""
-        found, terms = [np.zeros(len(pulsar.gram)) for pulsar in self.pulsars], self.n_common
+        found = [np.zeros(len(pulsar.gram)) for pulsar in self.pulsars]
         if background is not None:
-            waves = background[: terms * len(found)].reshape(-1, terms) * split.rms
-            for own, wave in zip(found, waves, strict=True):
-                own[:terms] = wave
+            for own, waves in zip(found, background, strict=True):
+                own[: self.n_common] = waves
         if errors is not None:
             delays = self.patterns.delays(errors.reshape(-1, self.n_basis))
             for own, delay in zip(found, delays, strict=True):

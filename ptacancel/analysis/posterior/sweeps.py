@@ -6,10 +6,11 @@ import numpy as np
 
 from ptacancel.analysis.posterior.amplitude import SPARES, amplitude_curve, spare_draws
 from ptacancel.analysis.posterior.chromatic_moves import ChromaticMoves
+from ptacancel.analysis.posterior.common import Split
 from ptacancel.analysis.posterior.draws import Draws
 from ptacancel.analysis.posterior.guide import Guide
 from ptacancel.analysis.posterior.jumps import Jumps
-from ptacancel.analysis.posterior.likelihood import Joint, Likelihood, Parts, Split
+from ptacancel.analysis.posterior.likelihood import Correlated, Joint, Likelihood, Parts
 from ptacancel.analysis.posterior.model import INDEX, RED_LIMITS, Model
 from ptacancel.analysis.posterior.red_jumps import RedJumps
 
@@ -18,7 +19,7 @@ _INDEX_JUMPS, _INDEX_STRIDES = 2, (0.06, 0.4)  # the strides are parts of the pr
 _LONG_JUMP = 0.2  # in log10 A
 _RED_ROUNDS = 2  # in each step of a correlated model, whose first move costs far more
 _CHROMATIC_SCATTER = np.array([0.3, 0.6])  # of log10 A and of gamma
-Evaluation = tuple[Joint, Parts | None]
+Evaluation = tuple[Joint | Correlated, Parts | None]
 
 
 def from_prior(
@@ -85,15 +86,15 @@ class Chain:
         joint, parts = self._move_shared()
         if model.correlation:
             row, background = self._row(joint, None), joint.draw(self._rng)
-            data = likelihood.less(likelihood.held(self._split, background, None))
+            data = likelihood.less(likelihood.held(background, None))
             for _ in range(_RED_ROUNDS):
                 if likelihood.n_basis:
                     joint, parts = self._with_errors(self._red, self._shared, data)
-                held = likelihood.held(self._split, background, self._errors(joint, parts, data)[1])
+                held = likelihood.held(background, self._errors(joint, parts, data)[1])
                 self._move_red(likelihood.less(held))
         else:
             joint, errors = self._errors(joint, parts, likelihood.data)
-            data = likelihood.less(held := likelihood.held(self._split, None, errors))
+            data = likelihood.less(held := likelihood.held(None, errors))
             row = self._row(joint, None if model.free_spectrum else data)
             self._move_red(data)
         if len(self._chromatic):
@@ -107,15 +108,15 @@ class Chain:
         return np.vstack([self._red, self._chromatic])
 
     def _errors(
-        self, joint: Joint, parts: Parts | None, data: list[np.ndarray]
-    ) -> tuple[Joint, np.ndarray | None]:
+        self, joint: Joint | Correlated, parts: Parts | None, data: list[np.ndarray]
+    ) -> tuple[Joint | Correlated, np.ndarray | None]:
         """The second move, and the errors that it draws."""
-        if parts is None:
+        if parts is None or isinstance(joint, Correlated):
             return joint, None
         joint = self._move_red_integrated(joint, parts, data)
         return joint, joint.draw(self._rng)
 
-    def _row(self, joint: Joint, independent: list[np.ndarray] | None) -> np.ndarray:
+    def _row(self, joint: Joint | Correlated, independent: list[np.ndarray] | None) -> np.ndarray:
         """The state as it is. The power law is then drawn anew, given `independent` data."""
         shared, spares = self._shared.copy(), np.full(SPARES, self._shared[0])
         if independent is not None:
