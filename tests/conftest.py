@@ -25,6 +25,8 @@ def private_cache(tmp_path_factory):
     root = root.parent if "PYTEST_XDIST_WORKER" in os.environ else root
     with pytest.MonkeyPatch.context() as patch, blas_threads(1):
         patch.setenv("PTACANCEL_CACHE_DIR", str(root / "cache"))
+        for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # for the programs that tests run
+            patch.setenv(name, "1")
         patch.delenv("PINT_CLOCK_OVERRIDE", raising=False)
         yield
 

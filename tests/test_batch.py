@@ -131,7 +131,9 @@ def test_init_writes_a_config_that_runs_and_whose_comments_are_valid(cli, five_p
 
 
 def test_the_public_api_is_small():
-    assert ptacancel.__all__ == ["Analysis", "PtacancelError", "Result", "__version__"]
+    classes = {"Analysis", "Correlation", "Likelihood", "PowerSpectrum", "PtacancelError", "Result"}
+    functions = {"combine", "kernel_weights", "reconstruct", "resample", "sensitivity", "simulate"}
+    assert set(ptacancel.__all__) == {*classes, *functions, "__version__"}
     with pytest.raises(ptacancel.PtacancelError, match="grid_step"):
         ptacancel.Analysis("data", gridstep=30)
 

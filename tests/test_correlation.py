@@ -218,6 +218,7 @@ def test_binned_correlations_match_simulation(world):
 
 
 @pytest.mark.parametrize("kind", NULLS)
+@pytest.mark.long
 def test_empirical_nulls_stay_valid_after_the_projection(world, kind):
     """With no signal the observed value ranks evenly among the draws; with one it ranks first."""
     forms = {

@@ -28,6 +28,7 @@ def test_each_error_is_detected_and_not_taken_for_the_other(noise, found):
     assert values[found] < 1e-50 and values[1 - found] > RARE
 
 
+@pytest.mark.long
 def test_a_background_is_no_clock_error_once_it_is_in_the_errors():
     aware, unaware = [], []
     for seed in range(100):

@@ -118,6 +118,7 @@ def test_quantiles_and_bayes_factors_match_direct_integration(
     measured(label, gap)
 
 
+@pytest.mark.long
 def test_red_noise_that_can_stand_in_for_the_process_matches_quadrature():
     """Every pulsar's red noise is free, and its stated value is far from the truth."""
     array, reds = SmallArray(6, 6), red_grid(60, 7)
@@ -146,9 +147,8 @@ def test_a_huge_bayes_factor_has_an_honest_error(measured):
     measured(f"rms pull of a Bayes factor of 1e{expected:.0f}", rms(pulls), "under 1.5", drawn=True)
 
 
-@pytest.mark.parametrize(
-    ("amplitude", "least"), [pytest.param(-14.3, 3, marks=pytest.mark.long), (-13.5, 500)]
-)
+@pytest.mark.long
+@pytest.mark.parametrize(("amplitude", "least"), [(-14.3, 3), (-13.5, 500)])
 def test_a_sampled_index_with_red_noise_matches_direct_integration(amplitude, least):
     """Three pulsars have no red noise to take up a strong process, so its factor is enormous."""
     array, reds = SmallArray(4, 1), red_grid(36, 4)
@@ -171,6 +171,7 @@ def test_a_sampled_index_with_red_noise_matches_direct_integration(amplitude, le
     assert_marginals(found, values)
 
 
+@pytest.mark.long
 def test_a_sampled_index_and_sampled_bounds_match_direct_integration():
     array, treatment = SmallArray(7, 0), bounded(1e-8, 0.0)
     pulsars = array.draw(np.random.default_rng(4), -13.3, [], error=3e-8)

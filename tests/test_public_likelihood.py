@@ -171,10 +171,8 @@ def with_ptmcmc(likelihood, rng, folder):
     return np.loadtxt(folder / "chain_1.txt")[3000:, :3]
 
 
-@pytest.mark.parametrize(
-    "sample",
-    [with_dynesty, *(pytest.param(f, marks=pytest.mark.long) for f in (with_emcee, with_ptmcmc))],
-)
+@pytest.mark.long
+@pytest.mark.parametrize("sample", [with_dynesty, with_emcee, with_ptmcmc])
 def test_an_outside_sampler_gives_our_posterior(small, sample, tmp_path, measured):
     ours = small.posterior().chains["chains/cancelled_uncorrelated"]
     likelihood = small.likelihood(correlation="uncorrelated")

@@ -31,6 +31,7 @@ def test_source_is_found_under_clock_noise_that_misleads_the_plain_search(tmp_pa
     assert miss(found["standard"]["coherent"]) > 20
 
 
+@pytest.mark.long
 def test_false_alarm_probabilities_are_uniform_with_the_trials_factor(monkeypatch):
     monkeypatch.setattr(search, "SKY_POINTS", 96)
     array = reduced_array(simulated(n_pulsars=9, years=5, **QUIET), step=90)

@@ -107,6 +107,7 @@ def test_pulsars_that_never_overlap_are_an_error(cli, tmp_path):
     )
 
 
+@pytest.mark.long
 def test_pulls_have_unit_variance(measured):
     """Every draw has its own sky, dates, white, ECORR and red noise, and common errors."""
     pulls = {"combination": [], "reconstruction": [], "reconstruction with a background": []}

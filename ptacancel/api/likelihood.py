@@ -13,6 +13,7 @@ from ptacancel.analysis.posterior.parameters import Composed
 from ptacancel.core.errors import UsageError, counted, listing, suggestion
 from ptacancel.core.spectra import INDEX_LIMITS, RMS_LIMITS
 from ptacancel.pipeline.settings import Settings
+from ptacancel.running.executor import blas_threads
 
 Point = Mapping[str, float] | Sequence[float] | np.ndarray
 Priors = Mapping[str, tuple[float, float] | float]
@@ -117,7 +118,8 @@ class Likelihood:
         """
         values = self._every_value(point)
         shared, noise = values[: self._n_shared], values[self._n_shared :].reshape(-1, 2)
-        with np.errstate(all="ignore"):  # far outside the priors, a variance can overflow
+        # Far outside the priors a variance can overflow. Threads slow such small matrices down.
+        with np.errstate(all="ignore"), blas_threads(1):
             found = float(self._array.at(self._model, noise, shared))
         return found if math.isfinite(found) else -math.inf
 
