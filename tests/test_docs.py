@@ -35,7 +35,14 @@ def checkout(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "sh")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(p, id=p.name, marks=[pytest.mark.long] * (p.name == "posterior.md"))
+        for p in PAGES
+        if blocks(p, "sh")
+    ],
+)
 def test_commands_in_the_docs_run(page, cli, checkout):
     said = ""
     for line in "".join(blocks(page, "sh")).splitlines():

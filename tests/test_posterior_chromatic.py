@@ -92,6 +92,7 @@ def test_intervals_cover_the_truth(measured):
     assert 85 <= measured("chromatic: the same of a DM amplitude", dm) <= 95
 
 
+@pytest.mark.long
 def test_the_command_samples_and_writes_all_three(tmp_path):
     plan = PLAN | {"n_pulsars": 8, "dm_amplitude": 2e-13, "background_amplitude": 1e-13}
     pulsars = simulate(correlation="dipole", **plan)

@@ -114,6 +114,7 @@ def test_its_chain_and_noise_feed_the_other_commands(cli, folder, written):
     assert not after.release.notes.warnings
 
 
+@pytest.mark.long
 def test_the_index_the_bounds_and_a_free_spectrum_can_be_sampled(cli, folder, no_ladder):
     more = "--vary-gamma", "--fit-bounds", "--free-spectrum", "--sample-red", "stated", "--plots"
     cli(

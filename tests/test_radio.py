@@ -32,7 +32,9 @@ def test_a_shared_chromatic_delay_is_named_and_is_no_error(tmp_path, index):
     assert not any("has a step" in line for line in result.lines)
 
 
-@pytest.mark.parametrize(("index", "clock_rms"), [(0, 0), (2, 2e-6)])
+@pytest.mark.parametrize(
+    ("index", "clock_rms"), [(0, 0), pytest.param(2, 2e-6, marks=pytest.mark.long)]
+)
 def test_a_clock_error_is_found_with_or_without_one(tmp_path, index, clock_rms):
     pulsars = with_shared_delay(index, clock_rms=clock_rms)
     clock = Analysis(write_array(pulsars, tmp_path)).reconstruct().summary["significance"]["clock"]

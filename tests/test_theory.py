@@ -127,6 +127,7 @@ def test_coherent_sensitivity_sums_the_diagonalised_combinations(array):
     )
 
 
+@pytest.mark.long
 def test_the_papers_numbers(cli, measured):
     cli("paper", "-c", ROOT / "configs/paper.yaml", "-o", "out", "--plots")
     found = read_json("out/paper.json")
