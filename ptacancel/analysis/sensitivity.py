@@ -56,12 +56,10 @@ def sensitivity_curves(array: ReducedArray, frequencies: np.ndarray) -> Curves:
     with np.errstate(divide="ignore", invalid="ignore"):
         spectra = inverse_spectra([array, array.treated(array.bounds)], frequencies)
         for f, (own, kernel, bounded) in zip(frequencies, spectra, strict=True):
-            optimal, blind = kernel_information(cross, kernel)
-            backgrounds = np.sqrt(np.array([own @ cross**2 @ own, optimal, blind]) / 2)
-            sources = 0.8 * np.array([own.sum(), np.sum(everything * kernel).real])
+            strains, optimal = strains_at(f, own, kernel, cross, everything)
             rows.append(
                 [
-                    *_strain(f, np.concatenate([backgrounds, sources])),
+                    *strains,
                     *(_breakeven(own, cross, pattern, optimal) for pattern in (clock, ephemeris)),
                     np.sqrt(abs(kernel.sum()) / own.sum()),
                     _strain(
@@ -71,6 +69,16 @@ def sensitivity_curves(array: ReducedArray, frequencies: np.ndarray) -> Curves:
                 ]
             )
     return Curves(*np.where(np.isfinite(rows), rows, np.nan).T)
+
+
+def strains_at(
+    frequency: float, own: np.ndarray, kernel: np.ndarray, cross: np.ndarray, everything: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The first five of `Curves`, from inverse spectra, and the optimal statistic's information."""
+    optimal, blind = kernel_information(cross, kernel)
+    backgrounds = np.sqrt(np.array([own @ cross**2 @ own, optimal, blind]) / 2)
+    sources = 0.8 * np.array([own.sum(), np.sum(everything * kernel).real])
+    return _strain(frequency, np.concatenate([backgrounds, sources])), optimal
 
 
 def _strain(frequency: float, inverse_spectrum: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from ptacancel.analysis.posterior import likelihood as core
 from ptacancel.analysis.posterior.model import RED_FIELDS, RED_LIMITS
 from ptacancel.analysis.posterior.parameters import Composed
 from ptacancel.core.errors import UsageError, counted, listing, suggestion
+from ptacancel.core.lazy import cached_property
 from ptacancel.core.spectra import INDEX_LIMITS, RMS_LIMITS
 from ptacancel.pipeline.settings import Settings
 from ptacancel.running.executor import blas_threads
@@ -123,6 +124,7 @@ class Likelihood:
             found = float(self._array.at(self._model, noise, shared))
         return found if math.isfinite(found) else -math.inf
 
+    @cached_property
     def _ends(self) -> np.ndarray:
         if lacking := [name for name in self.parameters if not self._limits[name]]:
             raise UsageError(
@@ -138,7 +140,7 @@ class Likelihood:
         ----------
         point : mapping, or array (parameters,)
         """
-        (low, high), values = self._ends(), self._every_value(point)[self._sampled]
+        (low, high), values = self._ends, self._every_value(point)[self._sampled]
         inside = np.all((low <= values) & (values <= high))
         return -float(np.log(high - low).sum()) if inside else -math.inf
 
@@ -164,7 +166,7 @@ class Likelihood:
         -------
         array (..., parameters)
         """
-        low, high = self._ends()
+        low, high = self._ends
         if np.shape(unit)[-1:] != low.shape:
             raise UsageError(f"Give a number for each of the {len(low)} parameters.")
         return low + (high - low) * np.asarray(unit, float)

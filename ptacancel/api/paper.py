@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ptacancel.analysis.sensitivity import strains_at
 from ptacancel.array.direct import lagrange_filter
 from ptacancel.core.correlations import Correlation, CorrelationLike
 from ptacancel.core.errors import UsageError
-from ptacancel.core.sky import normalised
+from ptacancel.core.sky import hellings_downs, normalised
 from ptacancel.core.treatment import Treatment
 from ptacancel.kernel.bases import Quality, kernel_basis
 from ptacancel.kernel.generators import check_sky, is_degenerate, null_space
-from ptacancel.kernel.information import kernel_information
 from ptacancel.pipeline.settings import resolve_settings
 from ptacancel.pipeline.treatments import cancelled
 
@@ -198,18 +198,12 @@ def sensitivity(
     vectors, treatment = _sky(directions, cancel, 1)
     hertz = _positive("frequencies", _numbers("frequencies", frequencies).ravel())
     spectra = _positive("noise", _numbers("noise", noise, (len(hertz), len(vectors))))
-    kernel, cross = (
-        null_space(treatment.patterns(vectors)),
-        Correlation.of(correlation).cross(vectors),
-    )
-    sky, rows = Correlation.of("hellings_downs")(vectors), []
-    for own in spectra:
-        inverse = kernel @ np.linalg.solve(kernel.T * own @ kernel, kernel.T)
-        backgrounds = np.array(
-            [1 / own @ cross**2 @ (1 / own), *kernel_information(cross, inverse)]
-        )
-        rows.append([*np.sqrt(backgrounds / 2), 0.8 * np.sum(1 / own), 0.8 * np.sum(sky * inverse)])
+    kernel = null_space(treatment.patterns(vectors))
+    cross, everything = Correlation.of(correlation).cross(vectors), hellings_downs(vectors)
+    strains = np.empty((5, len(hertz)))
     with np.errstate(divide="ignore"):
-        strains = np.sqrt(12 * np.pi**2 * hertz**3 / np.transpose(rows))
+        for index, (frequency, own) in enumerate(zip(hertz, spectra, strict=True)):
+            inverse = kernel @ np.linalg.solve(kernel.T * own @ kernel, kernel.T)
+            strains[:, index], _ = strains_at(frequency, 1 / own, inverse, cross, everything)
     names = "gwb_standard", "gwb_kernel", "gwb_blind", "cw_standard", "cw_kernel"
     return dict(zip(names, strains, strict=True))

@@ -10,7 +10,7 @@ from ptacancel.core.constants import YEAR
 from ptacancel.core.errors import UsageError, listing, named
 from ptacancel.core.fourier import power_law
 
-AMPLITUDE_LIMITS, INDEX_LIMITS = (-18.0, -11.0), (0.0, 7.0)
+INDEX_LIMITS = (0.0, 7.0)
 RMS_LIMITS = (-10.0, -4.0)  # log10 of seconds
 _REFERENCE = -15.0  # log10 A
 

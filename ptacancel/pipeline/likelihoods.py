@@ -1,12 +1,12 @@
 """What a likelihood is made of, from the words and functions that a caller gives."""
 
 import dataclasses
-from collections.abc import Iterable
 from typing import Any
 
 from ptacancel.analysis.posterior.parameters import CommonProcess
 from ptacancel.core.correlations import Correlation
 from ptacancel.core.errors import UsageError, listing
+from ptacancel.core.schema import as_list
 from ptacancel.core.sources import SiteClocks
 from ptacancel.core.spectra import PowerSpectrum
 from ptacancel.core.treatment import CANCEL_NONE, USUAL_SITE_BOUND, Treatment
@@ -17,10 +17,6 @@ from ptacancel.pipeline.treatments import bounds_for, cancelled
 TREATMENTS = ("standard", "bounded", "cancelled")
 
 
-def _listed(given: Any) -> list[Any]:
-    return list(given) if isinstance(given, Iterable) and not isinstance(given, str) else [given]
-
-
 def treatment_named(
     name: str, sources: Any, prepared: PreparedArray, settings: Settings
 ) -> Treatment:
@@ -28,7 +24,7 @@ def treatment_named(
     if name not in TREATMENTS:
         raise UsageError(f"Unknown treatment '{name}'. Give one of {listing(TREATMENTS)}.")
     if sources is not None:
-        chosen = resolve_settings(None, {"cancel": _listed(sources) or ["none"]}).cancel
+        chosen = resolve_settings(None, {"cancel": as_list(sources) or ["none"]}).cancel
         settings = dataclasses.replace(settings, cancel=chosen)
     if name == "standard":
         return CANCEL_NONE
@@ -48,8 +44,8 @@ def treatment_named(
 
 def common_processes(correlation: Any, spectrum: Any) -> list[CommonProcess]:
     """One for each correlation. The first is `gw`, and each other has its correlation's name."""
-    correlations = list(map(Correlation.of, _listed(correlation)))
-    spectra = list(map(PowerSpectrum.of, _listed(spectrum)))
+    correlations = list(map(Correlation.of, as_list(correlation)))
+    spectra = list(map(PowerSpectrum.of, as_list(spectrum)))
     if len(spectra) not in (1, len(correlations)) or not correlations:
         raise UsageError("Give at least one correlation, and one spectrum for all or one for each.")
     prefixes = ["gw", *(each.name for each in correlations[1:])]
