@@ -53,8 +53,17 @@ class Selectable:
         return mask
 
 
-def flag_numbers(flags: Mapping[str, np.ndarray], name: str, count: int) -> np.ndarray:
-    """A flag's value for each of `count` TOAs; NaN where it is absent, or no number."""
-    texts, places = np.unique(flags.get(name, ""), return_inverse=True)
-    numbers = [float(with_e_exponent(text)) if is_number(text) else np.nan for text in texts]
+def flag_numbers(
+    flags: Mapping[str, np.ndarray], name: str, count: int, strict: bool = False
+) -> np.ndarray:
+    """A flag's value for each of `count` TOAs; NaN where it is absent.
+
+    One that is no number is NaN too, or an error if `strict`.
+    """
+    unique, places = np.unique(flags.get(name, ""), return_inverse=True)
+    texts = unique.tolist()
+    if strict:
+        numbers = [parse_number(text, f"flag -{name}") if text else np.nan for text in texts]
+    else:
+        numbers = [float(with_e_exponent(text)) if is_number(text) else np.nan for text in texts]
     return np.broadcast_to(np.array(numbers)[places], count)

@@ -21,7 +21,7 @@ def dispersion_data(
     if "pp_dm" not in selectable.flags:
         return None
     measured, errors = (
-        flag_numbers(selectable.flags, name, len(toas)) for name in ("pp_dm", "pp_dme")
+        flag_numbers(selectable.flags, name, len(toas), strict=True) for name in ("pp_dm", "pp_dme")
     )
     usable = np.isfinite(measured) & (errors > 0)
     if lacking := np.count_nonzero(np.isfinite(measured) & ~usable):
